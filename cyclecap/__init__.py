@@ -1,0 +1,1 @@
+"""Capital through a whole credit cycle."""

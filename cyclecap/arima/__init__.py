@@ -1,0 +1,1 @@
+"""Exact-likelihood ARIMA fits of many series at once."""

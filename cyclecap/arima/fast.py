@@ -1,0 +1,176 @@
+"""The batched engine. A batch is a (series, periods) array with NaN for what is missing or past a series' end.
+
+Each series starts with d observed values, on which the likelihood is conditioned.
+"""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from cyclecap.arima.order import Fits, Order, inverse_roots
+from cyclecap.arrays import Floats, Ints
+
+_BLOCK = 64  # series a thread takes at a time
+
+
+def _lengths(y: Floats) -> Ints:
+    return y.shape[1] - np.argmax(~np.isnan(y[:, ::-1]), axis=1)
+
+
+def _workspace(order: Order) -> Floats:
+    size = max(*order.ar, *(lag + 1 for lag in order.ma), 4) + order.d if order.ar or order.ma else 4
+    return np.zeros((4, size, size))
+
+
+def _filter(y: Floats, lengths: Ints, order: Order, params: Floats, out: Floats) -> Floats:
+    from cyclecap.arima.kernels import filter_rows
+
+    phi, theta, mean = order.split(params)
+    size = max(phi.shape[1], theta.shape[1] + 1)
+    phi = np.pad(phi, ((0, 0), (0, size - phi.shape[1])))
+    theta = np.pad(np.column_stack([np.ones(len(y)), theta]), ((0, 0), (0, size - theta.shape[1] - 1)))
+    fit = np.empty((len(y), 2))
+    y, phi, theta = (np.ascontiguousarray(array, float) if array.flags.writeable else array.copy() for array in (y, phi, theta))
+    filter_rows(y, lengths, order.d, mean, phi, theta, _workspace(order), out, fit)
+    return fit
+
+
+def _observations(y: Floats, order: Order) -> Ints:
+    return (~np.isnan(y)).sum(axis=1) - order.d
+
+
+def _log_likelihood(deviance: Floats, observations: Ints) -> Floats:
+    return -observations / 2 * (deviance + 1 + np.log(2 * np.pi))
+
+
+def evaluate(y: Floats, order: Order, params: Floats) -> tuple[Floats, Floats]:
+    """Each series' log-likelihood at the given parameters, and the σ that maximises it."""
+    deviance, variance = _filter(y, _lengths(y), order, params, np.empty((len(y), 0, 0))).T
+    return _log_likelihood(deviance, _observations(y, order)), np.sqrt(variance)
+
+
+def forecasts(y: Floats, order: Order, params: Floats, horizon: int = 1) -> tuple[Floats, Floats]:
+    """What is known before each period t, through the one after the last: (series, periods + 1, horizon) forecasts
+    of t, t + 1, …, and the (series, periods + 1) standard deviation of the first, in units of σ."""
+    y = np.column_stack([y, np.full(len(y), np.nan)])
+    out = np.full((*y.shape, horizon + 1), np.nan)
+    _filter(y, np.full(len(y), y.shape[1]), order, params, out)
+    return out[:, :, 1:], np.sqrt(out[:, :, 0])
+
+
+def impulse_response(order: Order, params: Floats, periods: int) -> Floats:
+    """(series, periods): the effect of a unit innovation on the level, from its own period on."""
+    shock = np.zeros((len(params), periods))
+    shock[:, 0] = 1
+    return respond(order, params, shock)
+
+
+def respond(order: Order, params: Floats, innovations: Floats, warm_up: int = 0) -> Floats:
+    """The levels that (series, periods) innovations produce from rest, without the mean, after a warm-up."""
+    phi, theta, _ = order.split(params)
+    w = innovations.copy()
+    for lag in order.ma:
+        w[:, lag:] += theta[:, lag - 1, None] * innovations[:, :-lag]
+    for t in range(1, w.shape[1] if order.ar else 0):
+        for lag in order.ar:
+            if lag <= t:
+                w[:, t] += phi[:, lag - 1] * w[:, t - lag]
+    w = w[:, warm_up:]
+    for _ in range(order.d):
+        w = w.cumsum(axis=1)
+    return w
+
+
+def standard_errors(y: Floats, order: Order, params: Floats) -> Floats:
+    """From the curvature of the log-likelihood; NaN where it has no clean maximum."""
+    count, step = params.shape[1], 1e-4
+    moves = np.eye(count) * step
+
+    def at(move: Floats) -> Floats:
+        return np.nan_to_num(evaluate(y, order, params + move)[0], nan=0, neginf=0)
+
+    centre, up, down = at(0 * params), [at(move) for move in moves], [at(-move) for move in moves]
+    information = np.empty((len(y), count, count))
+    for i in range(count):
+        information[:, i, i] = 2 * centre - up[i] - down[i]
+        for j in range(i):
+            both = at(moves[i] + moves[j]) + at(-moves[i] - moves[j])
+            information[:, i, j] = information[:, j, i] = (up[i] + down[i] + up[j] + down[j] - both - 2 * centre) / 2
+    errors = np.full(params.shape, np.nan)
+    if count:
+        clean = np.linalg.eigvalsh(information)[:, 0] > 1e-12
+        errors[clean] = step * np.sqrt(np.diagonal(np.linalg.inv(information[clean]), axis1=1, axis2=2))
+    return errors
+
+
+def _starts(order: Order) -> Floats:
+    """(starts, terms). White noise first. A mixed model's likelihood has further peaks along the ridge where an AR
+    and an MA root cancel, so it also starts near both ends of that ridge."""
+    p, q = len(order.ar), len(order.ma)
+    points = [([0.0, 0.0], [0.0, 0.0])]
+    if p and q:
+        points += [([0.9, 0.0], [-0.85, 0.0]), ([-0.9, 0.0], [0.85, 0.0])]
+    elif q:
+        points += [([0.0, 0.0], [-0.85, 0.0])] if q == 1 else [([0.0, 0.0], [-0.5, -0.4])]
+    if p > 1 and q > 1:
+        points += [([first, -0.8], [-1.8 * first, 0.8]) for first in (0.8, -0.8)]
+    starts = np.zeros((len(points), len(order.terms)))
+    for row, (partials, ma) in zip(starts, points, strict=True):
+        free = np.arcsin(partials) if p == max(order.ar, default=0) else np.array(partials)
+        row[: min(p, 2)], row[p : p + min(q, 2)] = free[:p], ma[:q]
+    return starts
+
+
+def _invertible(order: Order, params: Floats) -> Floats:
+    """Moving-average roots inside the unit circle, reflected. The likelihood is the same on both sides."""
+    q = len(order.ma)
+    if not q or q != order.ma[-1]:
+        return params
+    roots = inverse_roots(-order.split(params)[1])
+    outside = np.abs(roots) > 1
+    roots[outside] = 1 / roots[outside]
+    polynomial = np.zeros((len(params), q + 1), complex)
+    polynomial[:, 0] = 1
+    for root in roots.T:
+        polynomial[:, 1:] -= root[:, None] * polynomial[:, :-1].copy()
+    params = params.copy()
+    params[outside.any(axis=1), len(order.ar) : len(order.ar) + q] = polynomial[outside.any(axis=1), 1:].real
+    return params
+
+
+def fit(y: Floats, order: Order) -> Fits:
+    """Exact maximum likelihood for every series."""
+    from cyclecap.arima.kernels import minimise
+
+    lengths, observations = _lengths(y), _observations(y, order)
+    params, converged = np.zeros((len(y), len(order.terms))), np.full(len(y), not order.terms)
+    if order.terms:
+        w = np.diff(y, order.d, axis=1)
+        known = np.maximum((~np.isnan(w)).sum(axis=1), 1)
+        centre = np.nansum(w, axis=1) / known * order.mean
+        scale = np.sqrt(np.nansum((w - centre[:, None]) ** 2, axis=1) / known)[:, None]
+        scale[scale == 0] = 1
+        levels, w = np.ascontiguousarray(y / scale), np.ascontiguousarray(w / scale)
+        direct = (observations == lengths - order.d) & (max(order.ar + order.ma, default=0) <= 2) & (order.ar != (2,))
+        shapes = np.column_stack(np.broadcast_arrays(lengths, order.d, len(order.ar), len(order.ma), direct))
+        starts = np.tile(_starts(order), (len(y), 1, 1))
+        if order.mean:
+            starts[:, :, -1] = centre[:, None] / scale
+        lags, deviances, terms = np.array([*order.ar, *order.ma, 0]), np.full(len(y), np.inf), len(order.terms)
+
+        def block(first: int) -> None:
+            rows, work = slice(first, first + _BLOCK), _workspace(order)
+            model = np.zeros((3, work.shape[1]))
+            model[1, 0] = 1
+            scratch = np.zeros((6 + terms, terms))
+            minimise(levels[rows], w[rows], shapes[rows], lags, starts[rows], model, work, scratch, params[rows], deviances[rows], converged[rows])
+
+        threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(block, range(0, len(y), _BLOCK)))
+        if order.mean:
+            params[:, -1] *= scale[:, 0]
+        params = _invertible(order, params)
+    log_likelihood, sigma = evaluate(y, order, params)
+    return Fits(order, params, sigma, log_likelihood, observations, converged & np.isfinite(log_likelihood))

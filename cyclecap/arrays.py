@@ -1,0 +1,36 @@
+"""Array types, and helpers for tables that hold many series."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def blocks(names: pd.Series) -> Iterator[tuple[str, slice]]:
+    """Each run of equal names with its rows. Far quicker than `groupby` on thousands of short series."""
+    codes, uniques = pd.factorize(names)
+    edges = np.flatnonzero(np.diff(codes, prepend=-1, append=-1))
+    if len(names) and len(edges) - 1 != len(uniques):
+        raise ValueError("the rows of each series must stand together")
+    for name, start, stop in zip(uniques.tolist(), edges[:-1], edges[1:], strict=True):
+        yield name, slice(start, stop)
+
+
+def padded(rows: list[Floats]) -> Floats:
+    """Rows of unequal length as one array, with NaN after each row's end."""
+    out = np.full((len(rows), max(map(len, rows), default=0)), np.nan)
+    for target, row in zip(out, rows, strict=True):
+        target[: len(row)] = row
+    return out
+
+
+def ratio(top: Any, bottom: Any) -> Floats:
+    """top / bottom, and NaN where the bottom is not positive."""
+    top, bottom = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))
+    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)

@@ -1,0 +1,1 @@
+"""The bank stress test (after Buncic and Melecky)."""

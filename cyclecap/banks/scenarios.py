@@ -1,0 +1,152 @@
+"""Scenario PDs and LGDs by asset class, and each bank's share of them.
+
+The paper's own equations for this are not in the excerpt at hand, so the method is ours.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from cyclecap import periods
+from cyclecap.basel.regimes import ASSET_CLASSES
+from cyclecap.coverage.books import Book, books
+from cyclecap.coverage.models import ModelSpec, fit_models
+from cyclecap.coverage.portfolio import joint_loss
+from cyclecap.coverage.prepare import prepare
+from cyclecap.exceptions import InputError, listed, suggest
+from cyclecap.notes import collect_notes, note
+
+SCENARIOS = ("ttc", "pit", "stress")
+GROWTH_YEARS = 3
+GROWTH_LIMITS = (0.5, 2.0)
+
+
+@dataclass(frozen=True)
+class ClassTerms:
+    """`series` are the loss series that may stand for the class, best first. Where the class's own is missing,
+    the losses of the next are multiplied by `proxy_factor`."""
+
+    basel_class: str
+    lgd: float
+    series: tuple[str, ...]
+    proxy_factor: float = 1.0
+
+
+def _fed(code: str, fred: str, domestic: bool = False) -> tuple[str, ...]:
+    stem = f"STFBQC{code}%STFBAIL{code}{'_XDO' * domestic}_MA"
+    return f"{stem}.Q", f"{stem}_N.Q", f"COR{fred}ACBS", f"COR{fred}ACBN"
+
+
+_ALL = ("all_loans", *_fed("", "AL"))
+_PROPERTY = ("commercial_real_estate", *_fed("SX", "CREXF", True), *_ALL)
+CLASSES = {
+    "mortgages": ClassTerms("residential_mortgage", 0.25, ("mortgages", *_fed("SS", "SFRM", True), *_ALL)),
+    "business": ClassTerms("corporate", 0.45, ("business", *_fed("B", "BL"), *_ALL)),
+    "credit_cards": ClassTerms("qrre", 0.85, ("credit_cards", *_fed("CC", "CC"), *_ALL)),
+    "individuals": ClassTerms("other_retail", 0.45, ("individuals", *_fed("CO", "OCL"), *_ALL)),
+    # 1.5 is Basel II's weight for higher-risk assets (paragraph 80) over its weight for commercial property (74).
+    "construction": ClassTerms("corporate", 0.45, ("construction", *_PROPERTY), proxy_factor=1.5),
+    "commercial_real_estate": ClassTerms("corporate", 0.35, _PROPERTY),
+    "multifamily": ClassTerms("corporate", 0.35, ("multifamily", *_PROPERTY)),
+    "other": ClassTerms("corporate", 0.45, _ALL),
+}
+
+
+def stressed_lgd(lgd: Any) -> Any:
+    """The downturn mapping that the US agencies proposed in 2006."""
+    return 0.08 + 0.92 * lgd
+
+
+def _losses(book: Book, level: float, years: int, seed: int, points: int) -> dict[str, float]:
+    paths = book.paths(book.per_year)
+    expected = ndtr(paths.mean / np.sqrt(1 + paths.scale**2 * paths.covariance.diagonal())).sum(axis=1)
+    crossing = joint_loss(book, years * book.per_year, seed, points, ahead=True).at_level("downturn", level)
+    stress = {"loss_stress": crossing.capital, "loss_stress_se": crossing.capital_error("downturn")}
+    return {"loss_ttc": book.history().mean() * book.per_year, "loss_pit": expected[-1], **stress}
+
+
+def class_scenarios(
+    exposures: pd.DataFrame, rates: pd.DataFrame, as_of: str, given: Mapping[str, Mapping[str, Any]], *,
+    spec: ModelSpec, treatment: Mapping[str, Any], level: float, years: int, seed: int = 0, points: int = 512,
+) -> pd.DataFrame:  # fmt: skip
+    """A row an asset class, from models fitted to rates up to `as_of` alone, or from what is `given` for the class.
+
+    Through the cycle the loss is the mean annual rate; point in time, next year's expected loss; under stress, the
+    downturn capital over `years` at `level`. A PD is the loss over its LGD.
+    """
+    present, available = exposures["asset_class"].unique().tolist(), set(rates["series"].unique())
+    for name in given.keys() - set(present):
+        raise InputError(f"no bank holds the asset class '{name}'; {suggest(name, present)}")
+    rows = {}
+    for name in sorted(present):
+        terms = CLASSES.get(name, ClassTerms(name if name in ASSET_CLASSES else "", np.nan, (name,)))
+        row = {"asset_class": name, "basel_class": terms.basel_class, "lgd": terms.lgd, "factor": 1.0, **given.get(name, {})}
+        own = exposures.loc[exposures["asset_class"] == name, ["pd", "pd_pit", "pd_stress"]].notna().all()
+        if all(own[column] or column in row for column in own.index):
+            row["series"] = ""
+        else:
+            choices = (row["series"],) if "series" in row else terms.series
+            row["series"] = next((series for series in choices if series in available), None)
+            if row["series"] is None:
+                raise InputError(f"asset class '{name}' needs pd, pd_pit and pd_stress, or a loss series '{choices[0]}'; the series are {listed(sorted(available))}")
+            if row["series"] != choices[0]:
+                row["factor"] = terms.proxy_factor
+                note("assumed", name, f"takes {row['factor']:.0%} of the losses of the series '{row['series']}'")
+        rows[name] = row
+    used = rates[rates["series"].isin({row["series"] for row in rows.values()})]
+    with collect_notes() as made:
+        prepared = prepare(used, end=as_of, **treatment)
+        fitted = {book.name: book for book in books(prepared, fit_models(prepared, spec), {})}
+    for entry in made:
+        note(entry.kind, entry.subject, f"as of {as_of}, {entry.message}")
+    for series in used["series"].unique():
+        if series not in fitted:
+            raise InputError(f"the series '{series}' cannot be fitted on rates up to {as_of}")
+        if periods.parse(fitted[series].periods[-1]).last_month < periods.parse(as_of).first_month:
+            note("stale", series, f"ends in {fitted[series].periods[-1]}, before the stress test's date of {as_of}")
+    losses = {series: _losses(book, level, years, seed, points) for series, book in fitted.items()}
+    table = pd.DataFrame([row | {name: row["factor"] * loss for name, loss in losses.get(row["series"], {}).items()} for row in rows.values()])
+    numbers = ["loss_ttc", "loss_pit", "loss_stress", "loss_stress_se", "pd", "pd_pit", "pd_stress", "lgd", "lgd_stress", "maturity_years"]
+    table = table.reindex(columns=["asset_class", "basel_class", "series", *numbers]).astype(dict.fromkeys(numbers, float))
+    table["lgd_stress"] = table["lgd_stress"].fillna(stressed_lgd(table["lgd"]))
+    for column, loss, lgd in (("pd", "loss_ttc", "lgd"), ("pd_pit", "loss_pit", "lgd"), ("pd_stress", "loss_stress", "lgd_stress")):
+        table[column] = table[column].fillna((table[loss] / table[lgd]).clip(upper=1))
+    return table
+
+
+def growth_factors(banks: pd.DataFrame, earlier: pd.DataFrame, as_of: str) -> pd.Series:
+    """Each bank's three-year loan growth over the median bank's, within GROWTH_LIMITS. A new lender takes the top."""
+    ages = {period: (periods.parse(as_of).number - periods.parse(period).number) / 4 for period in earlier["period"].unique()}
+    usable = sorted((abs(age - GROWTH_YEARS), -age, period) for period, age in ages.items() if 1 <= age <= 5)
+    if not usable:
+        note("assumed", "banks", f"no rows from one to five years before {as_of}, so loan growth is not used; add such a file")
+        return pd.Series(1.0, banks.index)
+    base = earlier[earlier["period"] == usable[0][2]].set_index("cert")["loans"]
+    growth = (banks["loans"] / banks["cert"].map(base[base > 0])) ** (GROWTH_YEARS / ages[usable[0][2]])
+    note("read", "banks", f"loan growth runs from {usable[0][2]}; {growth.isna().sum()} banks without loans then count as fastest growing")
+    return (growth / growth.median()).clip(*GROWTH_LIMITS).fillna(GROWTH_LIMITS[1])
+
+
+def bank_parameters(exposures: pd.DataFrame, scenarios: pd.DataFrame, growth: np.ndarray, noncurrent: np.ndarray) -> pd.DataFrame:
+    """Fills what a row does not give from its class. The class's point-in-time and stress PDs are scaled by the
+    bank's growth factor and apply to its performing loans; noncurrent loans count as defaulted."""
+    terms = scenarios.set_index("asset_class").reindex(exposures["asset_class"]).set_axis(exposures.index)
+    filled = exposures.copy()
+    filled["basel_class"] = exposures["basel_class"].mask(exposures["basel_class"] == "", terms["basel_class"])
+    filled["lgd"] = exposures["lgd"].fillna(terms["lgd"])
+    filled["lgd_stress"] = exposures["lgd_stress"].fillna(stressed_lgd(exposures["lgd"])).fillna(terms["lgd_stress"])
+    filled["maturity_years"] = exposures["maturity_years"].fillna(terms["maturity_years"]).fillna(2.5)
+    filled["pd"] = exposures["pd"].fillna(terms["pd"]).fillna((terms["loss_ttc"] / filled["lgd"]).clip(upper=1))
+    for column, loss, lgd in (("pd_pit", "loss_pit", "lgd"), ("pd_stress", "loss_stress", "lgd_stress")):
+        scaled = (terms[column].fillna(terms[loss] / filled[lgd]) * growth).clip(upper=1)
+        filled[column] = exposures[column].fillna(noncurrent + (1 - noncurrent) * scaled)
+    for column in ("lgd", "pd", "pd_pit", "pd_stress"):
+        for row in filled[filled[column].isna()].head(1).itertuples():
+            raise InputError(f"bank {row.cert} has no {column} for asset class '{row.asset_class}'")
+    if unclassed := filled.loc[filled["basel_class"] == "", "asset_class"].unique().tolist():
+        note("assumed", "banks", f"no basel_class for {listed(unclassed)}, so the corporate formula applies")
+    return filled.replace({"basel_class": {"": "corporate"}})

@@ -1,0 +1,1 @@
+"""Basel I to III risk weights and capital."""

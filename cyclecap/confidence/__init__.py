@@ -1,0 +1,1 @@
+"""Going-concern capital (Papadopoulos, 2015)."""

@@ -1,0 +1,133 @@
+"""Confidence capital of fitted books and of rating portfolios: the first year, then the rest of the horizon."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from cyclecap.arrays import Floats, ratio
+from cyclecap.confidence.gaussian import Appetites
+from cyclecap.confidence.solver import TwoPeriodLosses, requirements, smallest_capital, values
+from cyclecap.coverage.books import Book
+from cyclecap.coverage.joint import density
+from cyclecap.migration import pricing
+from cyclecap.migration.stack import Stack
+from cyclecap.migration.worst_case import Assumptions, samples
+from cyclecap.notes import collect_notes, note
+from cyclecap.seeds import REPLICATES, normal_points, standard_error, stream
+
+MIN_YEARS = 10
+_SHIFT = 2.0  # standard deviations toward loss, for every other scenario
+
+
+def book_losses(book: Book, years: int, rng: np.random.Generator, points: int) -> TwoPeriodLosses:
+    """Scenarios start anywhere in the cycle, with bad origins and bad first years drawn more often and weighted back.
+
+    Given a scenario, the later loss is replaced by its mean given its own steepest factor. That keeps its mean
+    exact and gives its quantiles in closed form, slightly low.
+    """
+    paths, early = book.paths(years * book.per_year), np.tile(np.arange(years * book.per_year) < book.per_year, len(book.units))
+    mean, scale, covariance, weights = paths.mean[:-1], paths.scale[:-1], paths.covariance, paths.weights
+    first_year = np.linalg.cholesky(covariance[np.ix_(early, early)])
+    carried = np.linalg.solve(first_year, covariance[np.ix_(early, ~early)]).T
+    remaining = covariance[np.ix_(~early, ~early)] - carried @ carried.T
+    medians = ndtr(mean[:, early]) @ weights[early]
+    order = np.argsort(medians)
+    chance = (0.5 / len(medians) + 0.5 * medians**4 / (medians**4).sum())[order]
+    direction = first_year.T @ (weights[early] * density(mean[order[-1], early]))
+    rotation = np.linalg.qr(np.column_stack([direction, np.eye(len(direction))]))[0]
+    rotation *= np.sign(rotation[:, 0] @ direction)
+    draws = normal_points(rng, points, len(direction) + 2)
+    picked = np.minimum(np.searchsorted(chance.cumsum(), ndtr(draws[:, 0])), len(order) - 1)
+    origin, z = order[picked], draws[:, [1, *range(3, draws.shape[1])]]
+    z[:, 0] += _SHIFT * (draws[:, 2] > 0)
+    likelihood = 1 / (chance[picked] * (1 + np.exp(_SHIFT * z[:, 0] - _SHIFT**2 / 2)))
+    z = z @ rotation.T
+    first = ndtr(mean[:, early][origin] + scale[:, early][origin] * (z @ first_year.T)) @ weights[early]
+    later_scale, later_weights = scale[:, ~early][origin], weights[~early]
+    centre = mean[:, ~early][origin] + later_scale * (z @ carried.T)
+    variance = later_scale**2 * remaining.diagonal()
+    pull = later_weights * later_scale * density(centre + np.sqrt(variance)) + 1e-100
+    pushed = pull @ remaining
+    loading = np.maximum(later_scale * pushed / np.sqrt((pushed * pull).sum(axis=1, keepdims=True)), 0)
+    blur = np.sqrt(1 + variance - loading**2)
+    return TwoPeriodLosses(
+        likelihood / likelihood.sum(),
+        first,
+        ndtr(centre / np.sqrt(1 + variance)) @ later_weights,
+        lambda p: ndtr((centre + loading * ndtri(p)[:, None]) / blur) @ later_weights,
+    )
+
+
+def historical_losses(first: Floats, second: Floats) -> TwoPeriodLosses:
+    """Each past year is a scenario. The later loss keeps its historical distribution, joined to the first by a
+    Gaussian copula, so nothing beyond the worst on record can happen."""
+    scores = [ndtri((pd.Series(losses).rank().to_numpy() - 0.5) / len(losses)) for losses in (first, second)]
+    rho = np.corrcoef(scores)[0, 1]
+
+    def quantile(p: Floats) -> Floats:
+        return np.quantile(second, ndtr(rho * scores[0] + np.sqrt(1 - rho**2) * ndtri(p)), method="hazen")
+
+    expected = np.mean([quantile(np.full(len(first), p)) for p in (np.arange(64) + 0.5) / 64], axis=0)
+    return TwoPeriodLosses(np.full(len(first), 1 / len(first)), first, expected, quantile)
+
+
+def temporal_correlation(first: Floats, second: Floats, block: int, rng: np.random.Generator) -> dict[str, float]:
+    """The correlation of overlapping pairs, with a 90% interval from a circular block bootstrap."""
+    starts = rng.integers(len(first), size=(500, -(-len(first) // block)))
+    picks = ((starts[:, :, None] + np.arange(block)) % len(first)).reshape(len(starts), -1)[:, : len(first)]
+    a, b = (values - values.mean(axis=1, keepdims=True) for values in (first[picks], second[picks]))
+    low, high = np.nanquantile(ratio((a * b).sum(axis=1), np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1))), [0.05, 0.95])
+    return {"correlation": np.corrcoef(first, second)[0, 1], "correlation_low": low, "correlation_high": high, "pairs": len(first)}
+
+
+def _figures(losses: TwoPeriodLosses, appetites: Appetites, replicates: int) -> dict[str, Any]:
+    figures: dict[str, Any] = {}
+    parts = np.split(np.arange(len(losses.first)), replicates)
+    for test, (needed, appetite) in requirements(losses, appetites).items():
+        figures[test] = smallest_capital(needed, losses.weights, appetite)
+        each = np.array([smallest_capital(needed[part], losses.weights[part], appetite) for part in parts])
+        figures[f"{test}_se"] = standard_error(each) if replicates > 1 else np.nan
+    total = losses.first + losses.second_draws(4)
+    figures |= values(total, losses.weights, figures["going_concern"])
+    each = np.array([list(values(total[:, part], losses.weights[part], figures["going_concern"]).values()) for part in parts])
+    figures["value_se"] = standard_error(each.T).max() if replicates > 1 else np.nan
+    return figures | {"multiplier": float(ratio(figures["going_concern"], figures["default_only"]))}
+
+
+def _row(name: str, kind: str, years: int, figures: dict[str, Any], pairs: tuple[Floats, Floats], per_year: int, seed: int) -> dict[str, Any]:
+    found: dict[str, Any] = {"correlation": np.nan, "correlation_low": np.nan, "correlation_high": np.nan, "pairs": len(pairs[0])}
+    if len(pairs[0]) >= MIN_YEARS * per_year and min(map(np.ptp, pairs)) > 0:
+        found = temporal_correlation(*pairs, (years + 1) * per_year, stream(seed, "correlation", name))
+    else:
+        note("skipped", name, f"no temporal correlation: it has under {MIN_YEARS} years of whole horizons")
+    return {"book": name, "kind": kind, "horizon_years": years, **figures, **found}
+
+
+def books_confidence(books: Iterable[Book], appetites: Appetites, years: int = 3, seed: int = 0, points: int = 4096) -> pd.DataFrame:
+    rows = []
+    for book in books:
+        figures = _figures(book_losses(book, years, stream(seed, "confidence", book.name), points), appetites, REPLICATES)
+        observed = book.weights @ book.history()
+        length = years * book.per_year
+        spans = observed[np.arange(len(observed) - length + 1)[:, None] + np.arange(length)]
+        pairs = spans[:, : book.per_year].sum(axis=1), spans[:, book.per_year :].sum(axis=1)
+        rows.append(_row(book.name, book.kind, years, figures, pairs, book.per_year, seed))
+    return pd.DataFrame(rows)
+
+
+def ratings_confidence(annual: pd.DataFrame, terms: Assumptions, appetites: Appetites, years: int = 3, seed: int = 0) -> pd.DataFrame:
+    """Default losses on par, with migration and at the worst-case recovery."""
+    with collect_notes():  # the worst-case table has made them
+        _, sample, weights = samples(Stack.of(annual), terms)[1]
+    places, rows = pricing.windows(sample.first, years), []
+    for name, w in weights.items():
+        lost = (1 - terms.worst_recovery) * np.einsum("srh,r->sh", pricing.cumulative_defaults(sample.p[places]), w)
+        first, second = lost[:, 0], lost[:, -1] - lost[:, 0]
+        if len(places) < MIN_YEARS or min(np.ptp(first), np.ptp(second)) < 1e-12:
+            note("skipped", str(name), f"no confidence capital: its history has under {MIN_YEARS} whole horizons, or never varies")
+            continue
+        rows.append(_row(str(name), "rating portfolio", years, _figures(historical_losses(first, second), appetites, 1), (first, second), 1, seed))
+    return pd.DataFrame(rows)

@@ -1,0 +1,82 @@
+"""The closed forms for two standard normal losses with correlation ρ (eq. 28 to 40). Capital is in their units."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from cyclecap.exceptions import InputError
+
+
+@dataclass(frozen=True)
+class Appetites:
+    """Accepted probabilities: of default (q_α); the forward default probability that still counts as a going
+    concern (q_H); and of passing that threshold (q_β)."""
+
+    default_appetite: float = 0.001
+    rating_threshold: float = 0.01
+    breach_appetite: float = 0.1
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not 0 < value < 1:
+                raise InputError(f"the {name.replace('_', ' ')} must be a probability between 0 and 1, such as 0.01, not {value:g}")
+
+
+def _spread(rho: Any) -> Any:
+    if not np.all(np.abs(rho) <= 1):
+        raise InputError(f"a correlation must lie from -1 to 1, not {rho}")
+    return np.sqrt(1 - np.square(rho))
+
+
+def confidence_capital(rho: Any, rating_threshold: Any, breach_appetite: Any) -> Any:
+    """Eq. 38."""
+    return -(1 + rho) * ndtri(breach_appetite) - _spread(rho) * ndtri(rating_threshold)
+
+
+def forward_default_probability(capital: Any, first_loss: Any, rho: Any) -> Any:
+    """Eq. 33, which ignores that the first loss alone may exhaust the capital."""
+    return ndtr(((1 + rho) * first_loss - capital) / np.maximum(_spread(rho), 1e-300))
+
+
+def triangular_identity(
+    rho: float, default_appetite: float | None = None, rating_threshold: float | None = None, breach_appetite: float | None = None
+) -> Appetites:
+    """Eq. 39, solved for the one probability left out."""
+    given = {"default_appetite": default_appetite, "rating_threshold": rating_threshold, "breach_appetite": breach_appetite}
+    known = {name: value for name, value in given.items() if value is not None}
+    if len(known) != 2:
+        raise InputError("give exactly two of the three probabilities")
+    Appetites(**known)
+    weights = dict(zip(given, (-1, _spread(rho), 1 + rho), strict=True))
+    (unknown,) = given.keys() - known.keys()
+    if not weights[unknown]:
+        raise InputError(f"at a correlation of {rho:g} the identity does not depend on the {unknown.replace('_', ' ')}")
+    solved = ndtr(-sum(weights[name] * ndtri(value) for name, value in known.items()) / weights[unknown])
+    return Appetites(**known, **{unknown: float(solved)})
+
+
+def closed_form(rho: Any, appetites: Appetites) -> pd.DataFrame:
+    """Economic capital (eq. 28), confidence capital and their ratio (eq. 40) at each correlation."""
+    if appetites.default_appetite >= 0.5:
+        raise InputError("the default appetite must be below 0.5, or economic capital is not positive")
+    rho = np.atleast_1d(np.asarray(rho, float))
+    economic = -ndtri(appetites.default_appetite)
+    needed = confidence_capital(rho, appetites.rating_threshold, appetites.breach_appetite)
+    return pd.DataFrame({"rho": rho, **vars(appetites), "economic_capital": economic, "confidence_capital": needed, "multiplier": needed / economic})
+
+
+def multiplier_grid(appetites: Appetites) -> pd.DataFrame:
+    """Figure 2."""
+    breaches = sorted({0.01, 0.02, 0.05, 0.1, 0.2, appetites.breach_appetite})
+    cases = [Appetites(appetites.default_appetite, appetites.rating_threshold, breach) for breach in breaches]
+    return pd.concat([closed_form(np.arange(-10, 20) / 20, case) for case in cases], ignore_index=True)
+
+
+def forward_default_grid(appetites: Appetites) -> pd.DataFrame:
+    """Figure 1, for a firm that holds its economic capital."""
+    rho, first = (grid.ravel() for grid in np.meshgrid(np.arange(-2, 4) / 4, np.arange(-12, 17) / 4, indexing="ij"))
+    probability = forward_default_probability(-ndtri(appetites.default_appetite), first, rho)
+    return pd.DataFrame({"rho": rho, "first_loss": first, "forward_default": probability})

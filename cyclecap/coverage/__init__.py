@@ -1,0 +1,1 @@
+"""Conditional coverage (Ferrer, Casals and Sotoca, 2014) and its extensions."""

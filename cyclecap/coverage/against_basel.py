@@ -1,0 +1,63 @@
+"""The coverage that each Basel regime's capital achieves.
+
+Basel capital is an unexpected loss over a year, so the horizon is a year and expected loss is added to it.
+A charge-off rate already holds the loss given default, so the PD is the mean annual loss rate over a stated LGD.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from cyclecap.basel.capital import basel_capital
+from cyclecap.basel.regimes import REGIMES
+from cyclecap.coverage.books import Book
+from cyclecap.coverage.portfolio import coverage_figures, joint_loss
+from cyclecap.notes import collect_notes, note
+
+ASSUMED_TERMS = {"asset_class": "corporate", "lgd": 0.45, "maturity_years": 2.5}
+
+
+def _exposures(book: Book, terms: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame([terms.get(unit.names[0], ASSUMED_TERMS) for unit in book.units])
+    table = table.assign(exposure=book.weights, loss=book.history().mean(axis=1) * book.per_year)
+    return table.assign(pd=table["loss"] / table["lgd"])
+
+
+def compare_with_basel(
+    books: Iterable[Book], terms: Mapping[str, Mapping[str, Any]], level: float = 0.999, seed: int = 0, points: int = 512
+) -> pd.DataFrame:
+    """A row for each book and regime. `terms` gives a series its asset_class, lgd and other exposure columns."""
+    rows = []
+    for book in books:
+        if book.kind == "series" and book.name not in terms:
+            note("assumed", book.name, "has no Basel terms, so it is compared as corporate, LGD 45%, maturity 2.5 years")
+        exposures = _exposures(book, terms)
+        if (exposures["pd"] >= 1).any():
+            note("skipped", book.name, "is not compared with Basel: its mean annual loss is above its LGD")
+            continue
+        loss, expected = joint_loss(book, book.per_year, seed, points), exposures["loss"] @ book.weights
+        for regime in REGIMES:
+            with collect_notes() as assumptions:
+                weighted = basel_capital(exposures, regime)
+            for assumption in assumptions:
+                note(assumption.kind, book.name, f"under {regime}, {assumption.message}")
+            minimum, buffer = weighted["minimum_capital"] @ book.weights, weighted["buffer"] @ book.weights
+            figures = coverage_figures(book, loss.at_capital(minimum + buffer + expected))
+            rows.append(
+                {
+                    "book": book.name,
+                    "kind": book.kind,
+                    "regime": regime,
+                    "pd": exposures["pd"] @ book.weights,
+                    "minimum_capital": minimum,
+                    "buffer": buffer,
+                    "expected_loss": expected,
+                    "capital": minimum + buffer + expected,
+                    **figures,
+                    "level": level,
+                    "enough_on_average": figures["coverage"] >= level,
+                    "enough_in_downturn": figures["downturn_coverage"] >= level,
+                }
+            )
+    return pd.DataFrame(rows)

@@ -1,0 +1,63 @@
+"""Capital under each rule and level, and the coverage that any capital achieves (the paper's Tables 3 to 7)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from cyclecap.arrays import Floats
+from cyclecap.coverage.cycle import RULES, Cycle, triplet
+from cyclecap.coverage.fitted import in_series_order
+from cyclecap.exceptions import InputError
+
+COLUMNS = ["series", "rule", "level", "capital", "coverage", "downturn_coverage", "coverage_sd", "worst_period", "uplift"]
+
+
+def check_fractions(values: Sequence[float], what: str) -> None:
+    for value in values:
+        if not 0 < value < 1:
+            raise InputError(f"{what} must lie strictly between 0% and 100%, but one is {100 * value:g}%")
+
+
+def _assessed(losses: pd.DataFrame, cycle: Cycle, first: np.ndarray, probit: Floats) -> pd.DataFrame:
+    worst = losses.take(first + np.nanargmin(cycle.margins(probit), axis=1))
+    figures = {"series": worst["series"].array, "capital": ndtr(probit), **triplet(cycle.shortfalls(probit))}
+    return pd.DataFrame({**figures, "worst_period": worst["period"].array})
+
+
+def assess(losses: pd.DataFrame, levels: Sequence[float]) -> pd.DataFrame:
+    """A row for each series, rule and level. `uplift` is downturn capital over unconditional capital, less 1."""
+    check_fractions(levels, "a level")
+    cycle, names, first = Cycle.of(losses)
+    frames = {
+        (rule, level): _assessed(losses, cycle, first, cycle.capital(rule, level)).assign(rule=rule, level=level)
+        for rule in RULES
+        for level in (levels if names else ())
+    }
+    for (rule, level), frame in frames.items():
+        frame["uplift"] = frame["capital"] / frames[RULES[0], level]["capital"] - 1 if rule == "downturn" else np.nan
+    return in_series_order(list(frames.values()), pd.Series(names), COLUMNS)
+
+
+def assess_given(losses: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
+    """The triplet of each `series` and `capital` in `given`, for the series that have distributions."""
+    check_fractions(given["capital"].tolist(), "a capital figure")
+    cycle, names, first = Cycle.of(losses)
+    given = given[given["series"].isin(names)]
+    if given.empty:
+        return pd.DataFrame(columns=COLUMNS)
+    rows = pd.Index(names).get_indexer(given["series"])
+    assessed = _assessed(losses, cycle.take(rows), first[rows], ndtri(given["capital"].to_numpy(float)))
+    return assessed.assign(rule="given", level=np.nan, uplift=np.nan, capital=given["capital"].to_numpy())[COLUMNS]
+
+
+def coverage_vectors(losses: pd.DataFrame, coverage: pd.DataFrame) -> pd.DataFrame:
+    """u_t in every period, for each row of the coverage table."""
+    cycle, names, first = Cycle.of(losses)
+    rows = pd.Index(names).get_indexer(coverage["series"])
+    shortfalls = cycle.take(rows).shortfalls(ndtri(coverage["capital"].to_numpy(float)))
+    row, column = np.nonzero(~np.isnan(shortfalls))
+    vectors = coverage[["series", "rule", "level"]].astype({"series": "category", "rule": "category"}).take(row)
+    period = losses["period"].astype("category").array.take(first[rows][row] + column)
+    return vectors.reset_index(drop=True).assign(period=period, coverage=1 - shortfalls[row, column])

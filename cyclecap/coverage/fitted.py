@@ -1,0 +1,65 @@
+"""Prepared series beside their models, in batches that share an order."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cyclecap.arima import fast
+from cyclecap.arima.order import Order
+from cyclecap.arrays import Floats, Ints, blocks, padded
+from cyclecap.coverage.models import first_usable, residuals
+
+
+@dataclass(frozen=True)
+class Batch:
+    names: list[str]
+    order: Order
+    y: Floats  # (series, periods), each from its first usable period
+    first_rows: Ints  # where that period stands in the prepared table
+    lengths: Ints
+    params: Floats
+    sigma: Floats
+    dof: Floats
+
+    def residuals(self) -> Floats:
+        return residuals(self.y, self.order, self.params, self.sigma)
+
+    def forecasts(self, horizon: int = 1) -> tuple[Floats, Floats]:
+        return conditional_moments(self.y, self.order, self.params, self.sigma, horizon)
+
+
+def conditional_moments(y: Floats, order: Order, params: Floats, sigma: Floats, horizon: int = 1) -> tuple[Floats, Floats]:
+    """μ for each period and the horizon after it, (series, periods + 1, horizon), and σ_t, (series, periods + 1).
+
+    Through unobserved periods μ carries on from the last observed one, but σ_t stays a one-period figure. The
+    lender knew those losses, and a spread that grew through thirty quarters of zero losses would set the capital.
+    """
+    mean, spread = fast.forecasts(y, order, params, horizon)
+    if np.isnan(y).any():
+        spread = fast.forecasts(np.zeros_like(y), order, params)[1]
+    return mean, spread * sigma[:, None]
+
+
+def batches(prepared: pd.DataFrame, models: pd.DataFrame, singly: bool = False) -> Iterator[Batch]:
+    """The fitted series, grouped by order or one at a time."""
+    x, rows = prepared["probit"].to_numpy(), dict(blocks(prepared["series"]))
+    fitted = models[models["status"] == "fitted"]
+    for _, group in fitted.groupby(["series"] if singly else ["order", "mean"], sort=False):
+        order = Order.parse(group["order"].iloc[0], bool(group["mean"].iloc[0]))
+        names = group["series"].tolist()
+        first = np.array([rows[name].start + first_usable(x[rows[name]], order.d) for name in names])
+        stops = np.array([rows[name].stop for name in names])
+        y = padded([x[start:stop] for start, stop in zip(first, stops, strict=True)])
+        params = np.array(group["params"].tolist(), float).reshape(len(names), len(order.terms))
+        yield Batch(names, order, y, first, stops - first, params, group["sigma"].to_numpy(float), group["dof"].to_numpy(float))
+
+
+def in_series_order(frames: list[pd.DataFrame], names: pd.Series, columns: list[str]) -> pd.DataFrame:
+    """Tables made batch by batch, joined with their series in the order of `names`."""
+    if not frames:
+        return pd.DataFrame(columns=columns)
+    joined = pd.concat(frames, ignore_index=True)
+    order = np.argsort(pd.Index(names).get_indexer(joined["series"]), kind="stable")
+    return joined.take(order).reset_index(drop=True)[columns]

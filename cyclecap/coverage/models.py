@@ -1,0 +1,105 @@
+"""Fitting a probit ARIMA model to each prepared series."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from cyclecap.arima import fast
+from cyclecap.arima.order import Order
+from cyclecap.arima.search import Criterion, Engine, candidates, search
+from cyclecap.arrays import Floats, blocks, padded
+from cyclecap.coverage import innovations
+from cyclecap.notes import note
+
+MIN_OBSERVATIONS = 12
+MODEL_COLUMNS = ["series", "status", "reason", "order", "mean", "params", "sigma", "dof", "log_likelihood", "aic", "bic",
+                 "observations", "converged", "root_problem", "engine"]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """`order` applies to every series and `orders` to those named; any other is searched up to `max_p`, `max_q`."""
+
+    order: str | None = None
+    orders: Mapping[str, str] = field(default_factory=dict)
+    max_p: int = 2
+    d: int = 1
+    max_q: int = 2
+    criterion: Criterion = "bic"
+    drift: bool = False
+    innovations: Literal["normal", "t"] = "normal"
+    engine: Engine = "fast"
+
+    def candidates(self, series: str) -> tuple[Order, ...]:
+        given = self.orders.get(series, self.order)
+        return (Order.parse(given, self.drift),) if given else tuple(candidates(self.max_p, self.d, self.max_q, self.drift))
+
+
+def first_usable(x: Floats, d: int) -> int:
+    """Where the first max(d, 1) observed values in a row begin; the length if there are none."""
+    seen = ~np.isnan(x)
+    seen = seen[:-1] & seen[1:] if d == 2 else seen
+    return int(seen.argmax()) if seen.any() else len(x)
+
+
+def residuals(y: Floats, order: Order, params: Floats, sigma: Floats) -> Floats:
+    """Standardised one-step errors, shaped like `y`."""
+    mean, spread = fast.forecasts(y, order, params)
+    return (y - mean[:, :-1, 0]) / (spread[:, :-1] * sigma[:, None])
+
+
+def fit_rows(rows: list[Floats], orders: tuple[Order, ...], spec: ModelSpec) -> list[dict[str, Any]]:
+    """One record a series, with the columns of the models table. Each row starts at its first usable period."""
+    needed = max(MIN_OBSERVATIONS, 3 * len(orders[-1].terms), 2 * max(orders[-1].ar + orders[-1].ma, default=0)) + orders[0].d
+    records: list[dict[str, Any]] = []
+    for x in rows:
+        seen = x[~np.isnan(x)]
+        if len(seen) < needed:
+            reason = f"only {len(seen)} usable periods; the model needs {needed}"
+        else:
+            reason = "the rate never varies" if np.ptp(np.diff(seen, orders[0].d)) < 1e-9 else ""
+        records.append({"status": "failed", "reason": reason, "mean": False, "observations": len(seen), "converged": False, "engine": spec.engine})
+    usable = np.flatnonzero([not record["reason"] for record in records])
+    if not len(usable):
+        return records
+    y = padded([rows[at] for at in usable])
+    fits, choice = search(y, orders, spec.criterion, spec.engine)
+    for at in usable[choice < 0]:
+        records[at]["reason"] = f"the likelihood of order {orders[0]} did not converge"
+    for place, fit in enumerate(fits):
+        chosen = np.flatnonzero(choice == place)
+        dof = np.full(len(y), np.nan)
+        if spec.innovations == "t" and len(chosen):
+            dof[chosen] = innovations.fit_dof(residuals(y[chosen], fit.order, fit.params[chosen], fit.sigma[chosen]))
+        columns = {
+            "params": fit.params, "sigma": fit.sigma, "dof": dof, "log_likelihood": fit.log_likelihood,
+            "aic": fit.criterion("aic"), "bic": fit.criterion("bic"), "observations": fit.observations,
+            "root_problem": fit.root_problems(),
+        }  # fmt: skip
+        common = {"status": "fitted", "order": str(fit.order), "mean": fit.order.mean, "converged": True}
+        for row in chosen:
+            records[usable[row]] |= common | {name: values[row].tolist() for name, values in columns.items()}
+    return records
+
+
+def fit_models(prepared: pd.DataFrame, spec: ModelSpec) -> pd.DataFrame:
+    """One row a series. One that cannot be fitted has the status `failed` and a reason, and stops no other."""
+    x = prepared["probit"].to_numpy()
+    groups: dict[str | None, dict[str, Floats]] = defaultdict(dict)
+    records: dict[str, dict[str, Any]] = {}
+    for name, rows in blocks(prepared["series"]):
+        groups[spec.orders.get(name)][name], records[name] = x[rows], {}
+    for group in groups.values():
+        orders = spec.candidates(next(iter(group)))
+        trimmed = [values[first_usable(values, orders[0].d) :] for values in group.values()]
+        records.update(zip(group, fit_rows(trimmed, orders, spec), strict=True))
+    for name, record in records.items():
+        if record["reason"]:
+            note("unfitted", name, f"cannot be fitted: {record['reason']}")
+        elif record["root_problem"]:
+            note("poor_fit", name, f"under order {record['order']}, {record['root_problem']}; try a smaller order")
+    return pd.DataFrame([{"series": name, **record} for name, record in records.items()], columns=MODEL_COLUMNS)

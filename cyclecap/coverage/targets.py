@@ -1,0 +1,36 @@
+"""Coverage targets taken from a rating's default history (eq. 7)."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from cyclecap import periods
+from cyclecap.arrays import blocks
+from cyclecap.coverage.capital import COLUMNS, assess
+from cyclecap.exceptions import InputError, suggest
+from cyclecap.notes import note
+
+
+def rating_capital(losses: pd.DataFrame, default_rates: pd.DataFrame, ratings: Sequence[str]) -> pd.DataFrame:
+    """The capital that makes each series as safe as a rating was in the years of the series' window.
+
+    The downturn target is one less the rating's worst default rate, and the unconditional target one less its
+    mean. An annual rate x becomes 1 − (1 − x)^(1/n) for n periods a year.
+    """
+    frames = []
+    for rating in ratings:
+        history = default_rates[default_rates["rating"] == rating].set_index("year")["default_rate"].sort_index()
+        if history.empty:
+            raise InputError(f"no target rating '{rating}'; {suggest(rating, default_rates['rating'].unique())}")
+        for name, rows in blocks(losses["series"]):
+            first, last = losses["period"].iloc[[rows.start, rows.stop - 1]]
+            years = history.loc[int(first[:4]) : int(last[:4])]
+            if not 0 < years.max() < 1:
+                note("skipped", name, f"no target from {rating}: it has no usable default rate from {first} to {last}")
+                continue
+            for rule, annual in (("unconditional", years.mean()), ("downturn", years.max())):
+                assessed = assess(losses.iloc[rows], [(1 - annual) ** (1 / periods.parse(first).per_year)])
+                span = {"first_year": years.index[0], "last_year": years.index[-1]}
+                frames.append(assessed[assessed["rule"] == rule].assign(rating=rating, annual_default_rate=annual, **span))
+    columns = [*COLUMNS[:-1], "rating", "annual_default_rate", "first_year", "last_year"]
+    return pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)

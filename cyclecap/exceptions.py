@@ -1,0 +1,41 @@
+"""Every error and warning that cyclecap raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class CyclecapError(Exception):
+    """A failure whose message is meant for the user."""
+
+
+class InputError(CyclecapError, ValueError):
+    """A file, setting or argument cannot be used. The message names the place and the cause."""
+
+
+class SourceError(CyclecapError):
+    """A download failed, or answered with something that is not the whole data."""
+
+
+class StoreError(CyclecapError):
+    """The store cannot be read or written."""
+
+
+class ServerError(CyclecapError):
+    """Prefect or Dask cannot be started or reached."""
+
+
+class CyclecapWarning(UserWarning):
+    """Something was left out, repaired or assumed."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of an error message: the choice nearest to a misspelt word, or else the choices."""
+    known = list(choices)
+    near = difflib.get_close_matches(word, known, n=1)
+    return f"did you mean '{near[0]}'?" if near else f"choose from: {listed(known, 30) or '(none)'}"
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    """The first few items, and how many more there are."""
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

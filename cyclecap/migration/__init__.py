@@ -1,0 +1,1 @@
+"""Rating transitions and worst-case capital (Varotto, 2011)."""

@@ -1,0 +1,125 @@
+"""Worst-case capital (eq. 3 to 5) and its ratios to Basel (Tables 4 to 10 and 12)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cyclecap.arrays import Floats, ratio
+from cyclecap.basel.regimes import buffer_ratio, parameters
+from cyclecap.exceptions import InputError
+from cyclecap.migration import pricing
+from cyclecap.migration.portfolios import RatingPortfolios, exposure_weights, place_on, portfolio_weights
+from cyclecap.migration.stack import Stack
+from cyclecap.notes import collect_notes, note
+
+
+@dataclass(frozen=True)
+class Substitution:
+    """`rating` moves as `like` did, from `start` to `end` (Table 12)."""
+
+    rating: str
+    like: str
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """`start` and `end` choose the years searched; portfolios may stop earlier, at `portfolio_end`. Coupons and
+    Basel's PD always come from the whole history. Basel's recovery is the worst one unless given."""
+
+    horizons: Sequence[int] = (1, 2, 3)
+    start: int | None = None
+    end: int | None = None
+    portfolio_end: int | None = None
+    portfolios: RatingPortfolios | None = None
+    worst_recovery: float = 0.5
+    average_recovery: float = 0.65
+    basel_recovery: float | None = None
+    interest: float = 0.0
+    substitution: Substitution | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.worst_recovery <= self.average_recovery < 1 or not 0 <= (self.basel_recovery or 0) < 1:
+            raise InputError("recoveries must lie from 0% to under 100%, the worst no higher than the average")
+        if not -0.5 < self.interest < 1:
+            raise InputError("the interest rate must lie between -50% and 100%")
+
+
+def samples(stack: Stack, terms: Assumptions) -> list[tuple[str, Stack, pd.DataFrame]]:
+    """The ratings and the portfolios, each with the years searched for them and their weights."""
+    if swap := terms.substitution:
+        stack.between(swap.start, swap.end)
+        p, years = stack.p.copy(), (stack.first >= swap.start) & (stack.first <= swap.end)
+        p[years, place_on(stack.scale, swap.rating)] = p[years, place_on(stack.scale, swap.like)]
+        stack = replace(stack, p=p)
+    weights, searched = exposure_weights(portfolio_weights(stack.scale, terms.portfolios)), stack.between(terms.start, terms.end)
+    return [
+        ("rating", searched, weights[stack.scale]),
+        ("portfolio", searched.between(None, terms.portfolio_end), weights.drop(columns=stack.scale)),
+    ]
+
+
+def worst_case(annual: pd.DataFrame, terms: Assumptions) -> pd.DataFrame:
+    """A row for each exposure, horizon and treatment of migration. A portfolio's loss is weighted before its worst
+    year is taken. `capital_ead` is the capital as a share of the exposure at default, which the ratios use."""
+    stack = Stack.of(annual)
+    average = stack.p.mean(axis=0)
+    coupon = pricing.par_coupons(average, terms.average_recovery)
+    minimum, buffer = parameters("basel2")["minimum_ratio"], buffer_ratio("basel3")
+    basel_recovery = terms.worst_recovery if terms.basel_recovery is None else terms.basel_recovery
+    frames, groups = [], samples(stack, terms)
+    for year, rating in np.argwhere(groups[0][1].p[:, :, -1] > 1 - 1e-12):
+        note("thin", stack.scale[rating], f"defaults in full in {groups[0][1].first[year]}, a sign of few issuers that weighs on any portfolio holding it")
+    for horizon in dict.fromkeys(terms.horizons):
+        for kind, sample, weights in groups:
+            w, places = weights.to_numpy(), pricing.whole_windows(sample, horizon)
+            basel2: Floats = pricing.basel2_capital(average, coupon, basel_recovery, horizon) @ w
+            for migration in (False, True):
+                defaulted = pricing.cumulative_defaults(sample.p[places], migration)
+                bad = pricing.losses(defaulted, coupon, terms.worst_recovery, terms.interest)
+                usual = pricing.losses(defaulted, coupon, terms.average_recovery, terms.interest).mean(axis=0)
+                worst = (bad @ w).argmax(axis=0)
+                excess = (bad[worst] - usual) * w.T
+                needed = excess @ pricing.per_exposure(coupon, horizon)
+                columns = {
+                    "exposure": weights.columns.astype(str),
+                    "kind": kind,
+                    "horizon_years": horizon,
+                    "migration": migration,
+                    "worst_loss": (bad[worst] * w.T).sum(axis=1),
+                    "average_loss": usual @ w,
+                    "capital": excess.sum(axis=1),
+                    "worst_start": sample.first[places[worst, 0]],
+                    "capital_ead": needed,
+                    "basel2_capital": basel2,
+                    "ratio_basel1": needed / minimum,
+                    "ratio_basel2": ratio(needed, basel2),
+                    "ratio_basel3_buffer": ratio(needed, basel2 * buffer / minimum),
+                    "ratio_basel3": ratio(needed, basel2 * (1 + buffer / minimum)),
+                    "implied_buffer": ratio(needed * minimum, basel2),
+                }
+                frames.append(pd.DataFrame(columns, index=np.arange(w.shape[1]) + len(stack.scale) * (kind == "portfolio")))
+    return pd.concat([frame for frame in frames if len(frame)]).sort_index(kind="stable", ignore_index=True)
+
+
+def sensitivity(
+    annual: pd.DataFrame, terms: Assumptions, interest_rates: Sequence[float], recovery_shift: float, substitutions: Sequence[Substitution]
+) -> pd.DataFrame:
+    """Capital with migration under other interest rates (Table 5), recoveries (Table 10) and rows (Table 12)."""
+    cases = {f"interest {100 * rate:g}%": replace(terms, interest=rate) for rate in interest_rates}
+    if recovery_shift:
+        lower, higher = (
+            replace(terms, worst_recovery=terms.worst_recovery + shift, average_recovery=terms.average_recovery + shift)
+            for shift in (-recovery_shift, recovery_shift)
+        )
+        cases |= {"lower recoveries": lower, "higher recoveries": higher}
+        cases["lower recoveries, Basel unchanged"] = replace(lower, basel_recovery=terms.worst_recovery)
+    cases |= {f"{s.rating} as {s.like} in {s.start}-{s.end}": replace(terms, substitution=s) for s in substitutions}
+    with collect_notes():  # the base case has made them
+        base = worst_case(annual, terms)["capital"]
+        tables = [worst_case(annual, case).assign(case=name) for name, case in cases.items()]
+    tables = [table.assign(change=table["capital"] - base, relative_change=ratio(table["capital"], base) - 1) for table in tables]
+    return pd.concat([table[table["migration"]] for table in tables], ignore_index=True) if tables else pd.DataFrame()

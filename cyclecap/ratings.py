@@ -1,0 +1,63 @@
+"""Rating symbols of Moody's, S&P and Fitch: their order, their letter grade, and the states that end a rating."""
+
+import re
+
+DEFAULT = "D"
+LETTERS = ("Aaa", "Aa", "A", "Baa", "Ba", "B", "Caa-C")
+_SP_LETTERS = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC-C")
+_STEMS = {"aaa": 0, "aa": 1, "a": 2, "baa": 3, "bbb": 3, "ba": 4, "bb": 4, "b": 5, "caa": 6, "ccc": 6, "ca": 7, "cc": 7,
+          "c": 8}  # fmt: skip
+_SYMBOL = re.compile(r"(aaa|aa|a|baa|bbb|ba|bb|b|caa|ccc|ca|cc|c)([123+-]?)")
+_RANGE = re.compile(r"(caa|ccc|ca|cc)(?:[-_./ ]|\s*(?:to|-)\s*)c")
+_DEFAULTS = {"d", "default", "defaults", "defaulted", "def", "sd", "rd", "ld", "dsd"}
+_WITHDRAWALS = {"wr", "nr", "wd", "withdrawn", "withdrawnother", "notrated", "paidoff", "pif", "repaid", "matured"}
+
+
+def _bare(symbol: str) -> str:
+    return re.sub(r"[\W_]", "", symbol.lower())
+
+
+def is_default(symbol: str) -> bool:
+    return _bare(symbol) in _DEFAULTS
+
+
+def is_withdrawal(symbol: str) -> bool:
+    return _bare(symbol) in _WITHDRAWALS
+
+
+def rank(symbol: str) -> tuple[int, int] | None:
+    """(stem, notch), best first; None for a symbol on no agency's long-term scale."""
+    text = symbol.strip().lower().replace("−", "-").replace("–", "-")
+    if match := _RANGE.fullmatch(text):
+        return _STEMS[match[1]], 4
+    if match := _SYMBOL.fullmatch(text):
+        return _STEMS[match[1]], {"1": 1, "+": 1, "2": 2, "": 2, "3": 3, "-": 3}[match[2]]
+    return None
+
+
+def grade(symbol: str) -> int | None:
+    """The place of a symbol's letter grade in LETTERS."""
+    found = rank(symbol)
+    return None if found is None else min(found[0], 6)
+
+
+def identity(symbol: str) -> object:
+    """Equal for two spellings of one rating, such as Ca-C and Ca_C, or Baa and BBB."""
+    return rank(symbol) or re.sub(r"[\s_.]", "", symbol.lower()) or symbol
+
+
+def on_agency_scale(symbols: list[str]) -> bool:
+    """False for internal grades, also for a plain A, B, C scale, where the letters mean something else."""
+    return all(rank(symbol) for symbol in symbols) and any(len(symbol) > 1 for symbol in symbols)
+
+
+def letters(symbols: list[str]) -> dict[str, str]:
+    """Each agency symbol's letter grade in that agency's spelling. A grade with one unnotched symbol keeps it."""
+    moodys = any(re.match(r"Aa|[Bb][Aa]|[Cc][Aa]|.*\d", symbol) for symbol in symbols)
+    places = [grade(symbol) or 0 for symbol in symbols]
+    return {
+        symbol: symbol
+        if places.count(place) == 1 and symbol[-1] not in "123+-"
+        else (LETTERS if moodys else _SP_LETTERS)[place]
+        for symbol, place in zip(symbols, places, strict=True)
+    }

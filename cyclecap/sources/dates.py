@@ -1,0 +1,131 @@
+"""Dates and periods in their common spellings."""
+
+import datetime as dt
+import re
+
+import numpy as np
+
+from cyclecap.arrays import Ints
+from cyclecap.exceptions import InputError
+from cyclecap.notes import note
+from cyclecap.sources.sheet import Table
+
+_MONTH_NAMES = ("jan ene", "feb fév fev", "mar mär mrz", "apr avr abr", "may mai", "jun juin", "jul juil", "aug aoû ago",
+                "sep", "oct okt", "nov", "dec dez déc dic")  # fmt: skip
+_TIME = re.compile(r"[T ,]+\d{1,2}:\d\d.*$")
+_YEAR = r"(?P<year>1[89]\d\d|2[01]\d\d)"
+_ANY_YEAR = r"'?(?P<year>\d{4}|\d\d)"
+_SPELLINGS = [
+    (per_year, re.compile(pattern, re.IGNORECASE))
+    for per_year, pattern in (
+        (1, rf"{_YEAR}(\.0)?"),
+        (4, rf"{_YEAR}[-:/_. ]*[QTK] ?(?P<place>[1-4])"),
+        (4, rf"{_YEAR}[-:/_. ]+(?P<place>[1-4]) ?Q"),
+        (4, rf"(?:Q|T|K|Qtr|Quarter) ?(?P<place>[1-4])[-:/_., ]*{_ANY_YEAR}"),
+        (4, rf"(?P<place>[1-4])(?:st|nd|rd|th|\.)? ?(?:Q|Qtr|Quarter|Quartal)[-:/_., ]*{_ANY_YEAR}"),
+        (4, rf"{_YEAR}[-:/_. ]+(?P<place>IV|I{{1,3}})"),
+        (0, rf"{_YEAR}[-:/_. ](?P<place>[1-4]|(?<=:)0[1-4])"),  # a quarter or a month: the other rows tell
+        (12, rf"{_YEAR}[-:/_. ]*M ?(?P<place>0?[1-9]|1[0-2])"),
+        (12, rf"{_YEAR}[-:/_. ](?P<place>0?[1-9]|1[0-2])"),
+        (12, rf"{_YEAR}(?P<place>0[1-9]|1[0-2])"),
+        (12, rf"(?P<place>0?[1-9]|1[0-2])[-/. ]{_YEAR}"),
+        (12, rf"(?P<place>[^\W\d]{{3,9}})[-/., ]*{_ANY_YEAR}"),
+        (12, rf"{_YEAR}[-/. ]*(?P<place>[^\W\d]{{3,9}})"),
+    )
+]
+
+
+def _month(word: str) -> int:
+    return next((at for at, names in enumerate(_MONTH_NAMES, 1) if word.lower().startswith(tuple(names.split()))), 0)
+
+
+def _year(digits: str) -> int:
+    """Two digits are read as spreadsheets read them, but reaching further: 1950 to 2049."""
+    return int(digits) if len(digits) == 4 else 1950 + (int(digits) - 50) % 100
+
+
+def parse_date(text: str, order: str) -> dt.date | None:
+    text = _TIME.sub("", text)
+    try:
+        if match := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})(\d\d)(\d\d)(?:\.0)?", text):
+            return dt.date(*(int(part) for part in match.groups() if part))
+        if match := re.fullmatch(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)", text):
+            day, month = (match[1], match[2]) if order == "dmy" else (match[2], match[1])
+            return dt.date(_year(match[3]), int(month), int(day))
+        if match := re.fullmatch(r"(\d\d?)(?:st|nd|rd|th)?[-/. ]*([^\W\d]{3,9})[-/., ]*(\d{4}|\d\d)", text):
+            return dt.date(_year(match[3]), _month(match[2]), int(match[1]))
+        if match := re.fullmatch(r"(?:\w+, )?([^\W\d]{3,9})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{4})", text):
+            return dt.date(int(match[3]), _month(match[1]), int(match[2]))
+        if re.fullmatch(r"[1-6]\d{4}(\.0+)?", text):  # a spreadsheet's day number
+            return dt.date(1899, 12, 30) + dt.timedelta(int(text[:5]))
+        if re.fullmatch(r"-?\d{6,8}00000", text):  # milliseconds since 1970, as pandas writes JSON
+            return dt.date(1970, 1, 1) + dt.timedelta(milliseconds=int(text))
+    except ValueError:
+        return None
+    return None
+
+
+def _spelt_period(text: str) -> tuple[int, int, int] | None:
+    """(periods a year or 0 if unsure, year, place in the year from 1)."""
+    for per_year, pattern in _SPELLINGS:
+        if match := pattern.fullmatch(text):
+            word = match.groupdict().get("place", "1").upper()
+            roman = ("I", "II", "III", "IV")
+            place = int(word) if word.isdigit() else roman.index(word) + 1 if word in roman else _month(word)
+            if place:
+                return per_year, _year(match["year"]), place
+    return None
+
+
+def is_period(text: str) -> bool:
+    return len(text) < 45 and bool(_spelt_period(text) or parse_date(text, "dmy") or parse_date(text, "mdy"))
+
+
+def _date_readings(table: Table, column: int, codes: Ints, texts: list[str]) -> list[np.ndarray]:
+    """The distinct texts as dates under each order of day and month that fits them all and gives other dates."""
+    orders = [table.options.date_order] if table.options.date_order else ["dmy", "mdy"]
+    tried = [np.array([parse_date(text, order) for text in texts], "datetime64[D]") for order in orders]
+    fitting = [dates for dates in tried if not np.isnat(dates).any()]
+    if not fitting:
+        nearest = min(tried, key=lambda dates: np.isnat(dates).sum())
+        table.refuse(np.isnat(nearest)[codes], column, "is not a date or period like those in the other rows")
+    if re.fullmatch(r"\d{5}(\.0+)?", texts[0]) or re.fullmatch(r"\d\d?\W\w+\W\d\d", _TIME.sub("", texts[0])):
+        note("assumed", table.source, f"'{texts[0]}' was read as a date in {str(fitting[0][0])[:4]}, and the rest alike")
+    return fitting[:1] if (fitting[0] == fitting[-1]).all() else fitting
+
+
+def _ambiguous(table: Table, column: int, codes: Ints, differs: np.ndarray) -> None:
+    table.refuse(differs[codes], column, "could be day first or month first; give --date-order dmy or mdy")
+
+
+def read_dates(table: Table, column: int) -> np.ndarray:
+    codes, texts = table.coded(column)
+    readings = _date_readings(table, column, codes, texts)
+    _ambiguous(table, column, codes, readings[0] != readings[-1])
+    return readings[0][codes]
+
+
+def read_periods(table: Table, column: int) -> tuple[int, Ints]:
+    """Periods a year, and each row's period number. Dates take the frequency that their spacing shows."""
+    codes, texts = table.coded(column)
+    spelt = [_spelt_period(text) for text in texts]
+    if 2 * sum(map(bool, spelt)) > len(spelt):
+        table.refuse(np.array([found is None for found in spelt])[codes], column, "is not a period like the others")
+        kinds, years, places = np.array(spelt).T
+        kinds[kinds == 0] = 12 if (kinds == 12).any() else 4
+        table.refuse((kinds != kinds[0])[codes], column, f"is not of the same frequency as '{texts[0]}'")
+        if kinds[0] != 12:
+            return int(kinds[0]), (years * kinds + places - 1)[codes]
+        months = years * 12 + places - 1
+    else:
+        both = [dates.astype("datetime64[M]").astype(int) + 1970 * 12 for dates in _date_readings(table, column, codes, texts)]
+        # 01/04/1991 among 01/01, 01/07 and 01/10: only one order gives one date a period.
+        both = [months for months in both if len(set(months)) == len(months)] or both
+        _ambiguous(table, column, codes, both[0] != both[-1])
+        months = both[0]
+    gaps = np.diff(np.unique(months))
+    step = int(np.bincount(gaps).argmax()) if len(gaps) else 0
+    if step not in (1, 3, 12):
+        raise InputError(f"{table.place(0, column)}: the dates are not a month, a quarter or a year apart")
+    table.refuse(((months - months[0]) % step != 0)[codes], column, f"is out of step with dates {step} months apart")
+    return 12 // step, (months // step)[codes]

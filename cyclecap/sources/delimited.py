@@ -1,0 +1,129 @@
+"""CSV and its relatives: the encoding, the separator and rows of unequal length."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from cyclecap.exceptions import InputError
+from cyclecap.notes import note
+from cyclecap.sources.sheet import MAX_CELLS, MAX_COLUMNS, Sheet, flags
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def as_utf8(data: bytes, source: str, encoding: str | None) -> bytes:
+    if encoding is None and data.isascii() and b"\0" not in data[:200]:
+        return data
+    encoding = encoding or _encoding(data, source)
+    try:
+        return data.decode(encoding).lstrip("\ufeff").encode()
+    except LookupError:
+        raise InputError(f"{source}: '{encoding}' is not a known encoding") from None
+    except UnicodeError as error:
+        raise InputError(f"{source}: not {encoding} text ({error}); name the encoding with --encoding") from None
+
+
+def _encoding(data: bytes, source: str) -> str:
+    for mark, encoding in _BOMS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:200]
+    if head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        guess = "cp1252"
+        if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data[:1_000_000]):  # not Western European text
+            from charset_normalizer import from_bytes
+
+            best = from_bytes(data[:1_000_000]).best()
+            guess = best.encoding if best else guess
+        note("assumed", source, f"not UTF-8, so read as {guess}; if names look wrong, give --encoding")
+        return guess
+    return "utf-8"
+
+
+def _separator(sample: str) -> tuple[str, int]:
+    """The separator that splits most lines evenly, and the usual number of fields."""
+    found = {}
+    for separator in "\t;|,":
+        counts = Counter(len(row) for row in csv.reader(io.StringIO(sample, newline=""), delimiter=separator))
+        found[separator] = max(((lines, width) for width, lines in counts.items() if width > 1), default=(0, 1))
+    most = max(lines for lines, _ in found.values())
+    # A comma is also a decimal mark, so it loses a near tie.
+    separator = next(separator for separator, (lines, _) in found.items() if lines >= 0.75 * most)
+    return separator, found[separator][1]
+
+
+def read_delimited(data: bytes, source: str) -> Sheet:
+    """`data` is UTF-8."""
+    data = data.removesuffix(b"\x1a")
+    if b"\0" in data:
+        raise InputError(f"{source}: holds NUL bytes, so it is damaged or not a text, Excel, Parquet or JSON file")
+    sample = b"\n".join(data[:8_000_000].splitlines()[:200]).decode(errors="ignore")
+    try:
+        separator, width = _separator(re.sub(r"\Asep=.\s", "", sample))
+        if width == 1:
+            data = re.sub(rb"(?m)(?<=\S) +(?=\S)", b"\t", data)
+            separator, width = _separator(re.sub(r"(?m)(?<=\S) +(?=\S)", "\t", sample))
+        if f'{separator} "' in sample:
+            data = re.sub(rb'(?<=%b) +(?="[^"\r\n]*" *(?:%b|\r|\n|$))' % ((re.escape(separator.encode()),) * 2), b"", data)
+            separator, width = _separator(data[:1_000_000].decode(errors="ignore"))
+        sheet = _parse(data, source, separator, width)
+    except (csv.Error, pa.ArrowInvalid) as error:
+        raise InputError(f"{source}: cannot be split into rows and fields ({str(error)[:200]})") from None
+    if b'"' in data:
+        for column in sheet.columns:
+            swallowed = flags(pc.match_substring_regex(column, rf"[\r\n][^\r\n]*\d\{separator}|[\r\n][^\r\n]*\{separator}\d"))
+            if swallowed.any():
+                raise InputError(f"{source}, row {sheet.rows[swallowed.argmax()]}: a quotation mark is not closed")
+    return sheet
+
+
+def _parse(data: bytes, source: str, separator: str, width: int) -> Sheet:
+    lines = data.count(b"\n") or data.count(b"\r")
+
+    def check_size(columns: int) -> None:
+        if columns > MAX_COLUMNS or columns * lines > MAX_CELLS:
+            raise InputError(f"{source}: over the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells")
+
+    check_size(width)
+    uneven: dict[int, list[str]] = {}
+
+    def set_aside(row: arrow_csv.InvalidRow) -> str:
+        uneven[row.number] = next(csv.reader(io.StringIO(row.text, newline=""), delimiter=separator), [])
+        return "skip"
+
+    names = [str(at) for at in range(width)]
+    table = arrow_csv.read_csv(
+        pa.BufferReader(data if data.endswith((b"\n", b"\r")) else data + b"\n"),
+        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**25),
+        arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+    )
+    columns = [pc.utf8_trim_whitespace(column).combine_chunks() for column in table.columns]
+    rows = np.arange(1, len(table) + len(uneven) + 1)
+    widths = np.full(len(rows), width)
+    if uneven:
+        places = np.array(list(uneven)) - 1
+        widths[places] = [len(row) for row in uneven.values()]
+        check_size(widths.max())
+        extra = Sheet.from_rows(source, [row + [""] * (width - len(row)) for row in uneven.values()])
+        columns += [pa.repeat("", len(table))] * (len(extra.columns) - width)
+        order = pa.array(np.argsort(np.concatenate([np.delete(rows - 1, places), places])))
+        columns = [pa.concat_arrays(pair).take(order) for pair in zip(columns, extra.columns, strict=True)]
+    return Sheet(source, columns, rows, "", widths, separator)

@@ -1,0 +1,62 @@
+"""Exposure files for the Basel formulas."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from cyclecap.basel.capital import OPTIONAL, check, completed
+from cyclecap.exceptions import InputError
+from cyclecap.sources.files import File, one_table
+from cyclecap.sources.numbers import read_numbers
+from cyclecap.sources.sheet import ReadOptions, Table, find_table, named, whole
+
+_NUMBERS = {
+    "pd": ("pd",),
+    "lgd": ("lgd",),
+    "maturity_years": ("maturity_years", "maturity"),
+    "turnover_eur_m": ("turnover_eur_m", "turnover"),
+    "ltv": ("ltv",),
+    "exposure": ("exposure", "ead"),
+}
+_SWITCH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
+
+
+def slug(text: str) -> str:
+    return re.sub(r"[\W_]+", "_", text.lower()).strip("_")
+
+
+def number_columns(table: Table, names: dict[str, tuple[str, ...]]) -> tuple[dict[str, int], dict[str, np.ndarray]]:
+    """Where each named column stands, and its values. `pd_pct` or `PD (%)` in place of `pd` holds percent."""
+    places = {
+        name: at
+        for name, spellings in names.items()
+        if (at := table.find(*spellings, f"{name}_pct", f"{name}_percent")) is not None
+    }
+    numbers = read_numbers(table, list(places.values()))
+    in_percent = [bool(re.search(r"%|(?i:pct|percent)", table.header[at])) for at in places.values()]
+    return places, dict(zip(places, np.where(in_percent, numbers.values / 100, numbers.fractions).T, strict=True))
+
+
+def read_exposures(file: File, *, options: ReadOptions | None = None) -> pd.DataFrame:
+    """The rows in order, checked, with rates as fractions. Columns that Basel does not use are kept as text."""
+    options = options or ReadOptions()
+    table = whole(one_table(file, options, lambda sheet: find_table(sheet, named(["asset_class"]), options), "column asset_class"))
+    for name in ("pd", "lgd"):
+        table.require(name, f"{name}_pct", f"{name}_percent")
+    places, columns = number_columns(table, _NUMBERS)
+    for name in ("asset_class", *OPTIONAL):
+        if name not in _NUMBERS and (at := table.find(name)) is not None:
+            places[name] = at
+            words = np.array(table.text(at) if name == "rating" else [slug(text) for text in table.text(at)])
+            if isinstance(OPTIONAL.get(name), bool):
+                table.refuse(~np.isin(words, list(_SWITCH)), at, "is neither yes nor no")
+                words = np.array([_SWITCH[word] for word in words])
+            columns[name] = words
+    understood = {at: name for name, at in places.items()}
+    names = {at: understood.get(at, name) for at, name in enumerate(table.header) if name}
+    if len(set(names.values())) < len(names):
+        raise InputError(f"{table.source}: the header has a name twice")
+    frame = pd.DataFrame({name: columns[name] if at in understood else table.text(at) for at, name in names.items()})
+    check(completed(frame), lambda bad, column, cause: table.refuse(bad, places.get(column, 0), cause))
+    return frame

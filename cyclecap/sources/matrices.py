@@ -1,0 +1,212 @@
+"""Transition matrices: a row a rating, or a row a cell; for years, spans of years or no stated time."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from cyclecap import ratings
+from cyclecap.arrays import Floats
+from cyclecap.exceptions import InputError, listed
+from cyclecap.notes import note
+from cyclecap.sources.files import File, load, sheets
+from cyclecap.sources.numbers import is_number, is_numeric, read_column, read_numbers, read_years
+from cyclecap.sources.sheet import ReadOptions, Sheet, Table, find_table, key, named, table_under, whole
+
+MatrixUnit = Literal["fraction", "percent", "counts"]
+MAX_RATINGS = 100
+_FROM = ("from", "from_rating", "from/to", "rating", "starting_rating", "initial_rating", "grade")
+_ISSUERS = ("issuers", "cnt", "count", "n", "n_outstanding", "obligors")
+_TIME = ("year", "first_year", "last_year")
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """One row a starting rating and span, as written."""
+
+    places: list[str]
+    spans: list[tuple[int, int] | None]
+    starts: list[str]
+    ends: list[str]
+    values: Floats
+    signs: bool
+    issuers: Floats
+
+
+def read_matrices(
+    file: File, *, unit: MatrixUnit | None = None, repair: bool = False, options: ReadOptions | None = None
+) -> pd.DataFrame:
+    """One-year probabilities: `first_year`, `last_year` (blank if undated), `from`, `to`, `probability`, `issuers`.
+
+    Withdrawn and paid-off ratings are removed and the rest of the row is scaled up. A row that misses 100% by more
+    than rounding explains is refused, unless `repair` asks for it to be scaled too.
+    """
+    raw, options = load(file), options or ReadOptions()
+    found = [(sheet, _locate(sheet, options)) for sheet in sheets(raw, options)]
+    tables = [whole(table) for _, table in found if table is not None]
+    if not tables:
+        first = next((row for row in found[0][0].head() if any(row)), [])
+        raise InputError(
+            f"{raw.name}: holds no transition matrix, which needs a default column (D or Default), or columns "
+            f"from, to and probability; the file starts with: {listed(filter(None, first), 12)[:300]}"
+        )
+    if len(tables) < len(found):
+        note("skipped", raw.name, f"sheets without a matrix: {listed(s.name for s, table in found if table is None)}")
+    frames = [_probabilities(table.source, (_cell_rows if table.find("to") is not None else _grid_rows)(table), unit, repair) for table in tables]
+    result = pd.concat(frames, ignore_index=True)
+    twice = result.duplicated(["first_year", "last_year", "from", "to"])
+    if twice.any():
+        raise InputError(f"{raw.name}: two sheets give the same matrix; name each sheet by its year, or choose --sheet")
+    if len({frozenset(frame["to"]) for frame in frames}) > 1:
+        raise InputError(f"{raw.name}: the sheets do not have the same ratings")
+    return result.sort_values(["first_year", "last_year"], kind="stable", ignore_index=True)
+
+
+def _locate(sheet: Sheet, options: ReadOptions) -> Table | None:
+    if table := find_table(sheet, named(["from"], ["to"]), options):
+        return table
+    head = sheet.head()
+    for at, row in enumerate(head):
+        below = next((later for later in head[at + 1 :] if any(later)), [])
+        names = {ratings.identity(cell) for cell in row if cell and not ratings.is_default(cell)}
+        if any(map(ratings.is_default, row[1:])) and any(ratings.identity(cell) in names for cell in below if cell):
+            return table_under(sheet, at, options)
+    return None
+
+
+def _spans(table: Table) -> list[tuple[int, int] | None]:
+    year, first, last = map(table.find, _TIME)
+    if first is not None and last is not None and any(table.text(first)):
+        starts, ends = read_years(table, first), read_years(table, last)
+        table.refuse(ends < starts, last, "is before the first year")
+        return list(zip(starts.tolist(), ends.tolist(), strict=True))
+    if year is not None and any(table.text(year)):
+        given = np.array([bool(text) for text in table.text(year)])
+        if given[0] and not given.all():
+            note("assumed", table.source, "an empty year was read as the year above it")
+        given |= not given[0]
+        return [(y, y) for y in read_years(table.take(given), year)[given.cumsum() - 1].tolist()]
+    years = [int(text) for text in re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", table.body.name)]
+    return [(years[0], years[-1]) if years else None] * len(table)
+
+
+def _issuers(table: Table) -> Floats:
+    column = table.find(*_ISSUERS)
+    return np.full(len(table), np.nan) if column is None else read_column(table, column)
+
+
+def _grid_rows(table: Table) -> _Rows:
+    heads = {ratings.identity(name) for name in table.header if name}
+    by = table.find(*_FROM)
+    if by is None:
+        by = next(at for at in range(len(table.header)) if ratings.identity(table.text(at)[0]) in heads)
+    starts = table.text(by)
+    table.refuse(np.array([not start for start in starts]), by, "stands where the starting rating belongs")
+    known = {ratings.identity(start) for start in starts}
+    columns, ignored = [], []
+    for at, name in enumerate(table.header):
+        if at == by or key(name) in map(key, (*_TIME, *_ISSUERS)) or not name:
+            continue
+        state = ratings.identity(name) in known or ratings.is_default(name) or ratings.is_withdrawal(name)
+        if not state and (ratings.rank(name) or is_number(name)) and is_numeric(table, at):
+            raise InputError(f"{table.source}: there is a column for '{name}', but no row")
+        (columns if state else ignored).append(at)
+    if ignored:
+        note("skipped", table.source, f"columns that are not ratings: {listed(table.header[at] for at in ignored)}")
+    numbers = read_numbers(table, columns)
+    places = [table.place(row) for row in range(len(table))]
+    ends = [table.header[at] for at in columns]
+    return _Rows(places, _spans(table), starts, ends, np.nan_to_num(numbers.fractions), numbers.percent.any(), _issuers(table))
+
+
+def _cell_rows(table: Table) -> _Rows:
+    column = table.require("probability", "value", "rate", "count", "n")
+    numbers, (end_codes, ends) = read_numbers(table, [column]), table.coded(table.require("to"))
+    pairs = list(zip(_spans(table), table.text(table.require("from")), strict=True))
+    codes = pd.factorize(pd.Series(pairs))[0]
+    table.refuse_repeats(codes * len(ends) + end_codes, lambda row: f"cell from {pairs[row][1]} to {ends[end_codes[row]]}")
+    first = np.unique(codes, return_index=True)[1]
+    values = np.zeros((len(first), len(ends)))
+    values[codes, end_codes] = np.nan_to_num(numbers.fractions[:, 0])
+    issuers = _issuers(table)[first] if table.find(*_ISSUERS) != column else np.full(len(first), np.nan)
+    spans, starts = [pairs[at][0] for at in first], [pairs[at][1] for at in first]
+    return _Rows([table.place(at) for at in first], spans, starts, ends, values, numbers.percent.any(), issuers)
+
+
+def _detect_unit(source: str, rows: _Rows, totals: Floats) -> MatrixUnit:
+    typical, whole_numbers = np.median(totals[totals > 0]), (rows.values % 1 == 0).all()
+    if whole_numbers and np.mean(np.abs(totals[totals > 0] - 100) <= 3) < 0.6:
+        note("assumed", source, "its whole numbers were read as counts of issuers")
+        return "counts"
+    if 0.5 < typical < 1.5 or 50 < typical < 150:
+        return "fraction" if typical < 2 else "percent"
+    raise InputError(f"{source}: its rows add up to about {typical:.4g}; give --unit fraction, percent or counts")
+
+
+def _shares(source: str, rows: _Rows, unit: MatrixUnit | None, repair: bool, labels: list[str]) -> tuple[Floats, Floats]:
+    """The rows as fractions that add up to 1 (or to 0 where empty), and the issuers behind each."""
+    for row, column in np.argwhere(rows.values < 0)[:1]:
+        raise InputError(f"{rows.places[row]}: the value for {rows.ends[column]} is negative")
+    totals = rows.values.sum(axis=1)
+    if not totals.any():
+        raise InputError(f"{source}: every value is zero or empty")
+    unit = "fraction" if rows.signs else unit or _detect_unit(source, rows, totals)
+    if unit != "counts":
+        shares = rows.values / (100 if unit == "percent" else 1)
+        digits = next((d for d in range(2, 7) if np.allclose(shares, shares.round(d), rtol=0, atol=1e-10)), 7)
+        allowed = np.clip(0.5 * 10.0**-digits * (shares > 0).sum(axis=1), 0.005, 0.03)
+        error = np.where(totals > 0, np.abs(shares.sum(axis=1) - 1), 0)
+        wrong = [at for at in np.argsort(-error, kind="stable") if error[at] > allowed[at] + 1e-12]
+        found = listed(f"{labels[at]} adds up to {shares[at].sum():.2%}" for at in wrong)
+        if wrong and not repair:
+            raise InputError(f"{rows.places[wrong[0]]}: {found}, beyond rounding; mend it, or give --repair to scale such rows")
+        if wrong:
+            note("repaired", source, f"rows scaled to 100% as asked: {found}")
+        if rounded := (error > 1e-9).sum() - len(wrong):
+            note("rounding", source, f"{rounded} rows that missed 100% by up to {error[error <= allowed + 1e-12].max():.3%} were scaled to it")
+    return rows.values / np.where(totals > 0, totals, 1)[:, None], totals if unit == "counts" else rows.issuers
+
+
+def _probabilities(source: str, rows: _Rows, unit: MatrixUnit | None, repair: bool) -> pd.DataFrame:
+    labels = [
+        start if span is None else f"{span[0]} {start}" if span[0] == span[1] else f"{span[0]}-{span[1]} {start}"
+        for span, start in zip(rows.spans, rows.starts, strict=True)
+    ]
+    shares, issuers = _shares(source, rows, unit, repair, labels)
+    defaults, gone = (np.array([test(end) for end in rows.ends]) for test in (ratings.is_default, ratings.is_withdrawal))
+    rated = [at for at, start in enumerate(rows.starts) if not ratings.is_default(start) and not ratings.is_withdrawal(start)]
+    for at in set(range(len(labels))) - set(rated):
+        if shares[at, ~(defaults | gone)].any():
+            if ratings.is_default(rows.starts[at]) and (shares[:, defaults].sum(axis=1)[rated] == 0).all():
+                raise InputError(f"{rows.places[at]}: '{rows.starts[at]}' is read as default, but ratings leave it and none enter")
+            note("skipped", rows.places[at], f"the row of '{rows.starts[at]}' is left out: no rating returns from it")
+    names = {ratings.identity(rows.starts[at]): rows.starts[at] for at in reversed(rated)}
+    ends = [ratings.identity(end) for end, other in zip(rows.ends, defaults | gone, strict=True) if not other]
+    if not defaults.any() or not 0 < len(names) <= MAX_RATINGS:
+        raise InputError(f"{source}: a matrix needs a default column (D or Default) and 1 to {MAX_RATINGS} ratings")
+    if len(ends) != len(names) or set(ends) != set(names):
+        raise InputError(f"{source}: each rating needs one row and one column; the rows are {listed(reversed(names.values()), 30)}, the columns {listed(rows.ends, 30)}")
+    scale = [names[end] for end in ends]
+    kept = np.column_stack([shares[:, ~(defaults | gone)], shares[:, defaults].sum(axis=1)])
+    if ratings.on_agency_scale(scale):
+        order = sorted(range(len(scale)), key=lambda at: ratings.rank(scale[at]) or (0, 0))
+        scale, kept = [scale[at] for at in order], kept[:, [*order, -1]]
+    if shares[:, gone].any():
+        note("withdrawn", source, f"{listed(np.array(rows.ends)[gone])} removed, and the rest of each row scaled to 100%")
+    by_span: dict[tuple[int, int] | None, dict[str, int]] = {}
+    for at in rated:
+        earlier = by_span.setdefault(rows.spans[at], {}).setdefault(names[ratings.identity(rows.starts[at])], at)
+        if earlier != at:
+            raise InputError(f"{rows.places[at]}: duplicate row for {labels[at]}, also in {rows.places[earlier].rpartition(', ')[2]}")
+    records = []
+    for span, present in by_span.items():
+        for start in scale:
+            if start not in present:
+                raise InputError(f"{source}: the matrix of {span[0] if span else 'the file'} has no row for {start}")
+            total, count = kept[present[start]].sum(), issuers[present[start]]
+            cells = kept[present[start]] / total if total else np.full(len(scale) + 1, np.nan)
+            records += [(*(span or (None, None)), start, end, p, count * total) for end, p in zip([*scale, ratings.DEFAULT], cells, strict=True)]
+    frame = pd.DataFrame(records, columns=["first_year", "last_year", "from", "to", "probability", "issuers"])
+    return frame.astype({"first_year": "Int64", "last_year": "Int64"})

@@ -1,0 +1,205 @@
+"""A file's cells as text, and the table that stands among its titles and footers."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cyclecap.arrays import Bools, Ints
+from cyclecap.exceptions import InputError, listed
+from cyclecap.notes import note
+
+MAX_BYTES = 2**30
+MAX_CELLS = 400_000_000
+MAX_COLUMNS = 100_000
+HEAD_ROWS = 100
+_FOOTER = re.compile(
+    r"(#|\*|©|(grand )?totals?\b|sum\b|average\b|mean\b|sources?\b|notes?\b|end of|generated|exported)", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What settles a file that could be read in two ways."""
+
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    sheet: str | None = None
+
+
+def key(name: str) -> str:
+    """A column name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def flags(mask: pa.Array) -> Bools:
+    return mask.to_numpy(zero_copy_only=False)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Trimmed text by column, with "" for an empty cell, and each row's number in the file."""
+
+    source: str
+    columns: list[pa.Array]
+    rows: Ints
+    name: str = ""
+    widths: Ints | None = None  # fields on each row of a text file
+    separator: str = ""
+
+    @classmethod
+    def from_rows(cls, source: str, rows: Sequence[Sequence[str]], name: str = "") -> "Sheet":
+        width = max(map(len, rows), default=0)
+        columns = [pa.array([row[at].strip() if at < len(row) else "" for row in rows]) for at in range(width)]
+        return cls(source, columns, np.arange(1, len(rows) + 1), name)
+
+    def cells(self, start: int, stop: int) -> list[list[str]]:
+        return [list(row) for row in zip(*(column[start:stop].to_pylist() for column in self.columns), strict=True)]
+
+    def head(self) -> list[list[str]]:
+        return self.cells(0, HEAD_ROWS)
+
+    def take(self, keep: Bools) -> "Sheet":
+        places = np.flatnonzero(keep)
+        if len(places) and places[-1] - places[0] + 1 == len(places):
+            columns = [column[places[0] : places[-1] + 1] for column in self.columns]
+        else:
+            mask = pa.array(keep)
+            columns = [column.filter(mask) for column in self.columns]
+        widths = None if self.widths is None else self.widths[keep]
+        return replace(self, columns=columns, rows=self.rows[keep], widths=widths)
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows under a header."""
+
+    body: Sheet
+    header: list[str]
+    titles: list[list[str]]
+    options: ReadOptions
+    cut_row: int | None = None  # a last row that was cut short, for a reader that accounts for it
+
+    def __len__(self) -> int:
+        return len(self.body.rows)
+
+    @property
+    def source(self) -> str:
+        return self.body.source
+
+    def find(self, *names: str) -> int | None:
+        """The column with the first of these names that the header has."""
+        keys = [key(name) for name in self.header]
+        for name in map(key, names):
+            if keys.count(name) > 1:
+                raise InputError(f"{self.source}: the header has '{self.header[keys.index(name)]}' twice")
+            if name in keys:
+                return keys.index(name)
+        return None
+
+    def require(self, *names: str) -> int:
+        column = self.find(*names)
+        if column is None:
+            raise InputError(f"{self.source}: no column '{names[0]}'; the header has {listed(self.header, 12)}")
+        return column
+
+    def text(self, column: int) -> list[str]:
+        return self.body.columns[column].to_pylist()
+
+    def empty(self, column: int) -> Bools:
+        return flags(pc.equal(self.body.columns[column], ""))
+
+    def coded(self, column: int) -> tuple[Ints, list[str]]:
+        """Each row's place in the list of the column's distinct texts, and that list."""
+        encoded = self.body.columns[column].dictionary_encode()
+        return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+
+    def place(self, row: int, column: int | None = None) -> str:
+        name = "" if column is None else f", column '{self.header[column] or column + 1}'"
+        return f"{self.source}, row {self.body.rows[row]}{name}"
+
+    def refuse(self, bad: Bools, column: int, cause: str) -> None:
+        """Stop at the first bad row, quoting its cell before `cause`."""
+        if bad.any():
+            row = int(bad.argmax())
+            cell = self.body.columns[column][row].as_py()[:80]
+            more = f" ({bad.sum() - 1} more rows like it)" if bad.sum() > 1 else ""
+            raise InputError(f"{self.place(row, column)}: {f'{cell!r}' if cell else 'an empty cell'} {cause}{more}")
+
+    def refuse_repeats(self, keys: Ints, describe: Callable[[int], str]) -> None:
+        order = np.argsort(keys, kind="stable")
+        same = np.flatnonzero(np.diff(keys[order]) == 0)
+        if len(same):
+            first, second = int(order[same[0]]), int(order[same[0] + 1])
+            raise InputError(f"{self.place(second)}: duplicate {describe(second)}, also in row {self.body.rows[first]}")
+
+    def take(self, keep: Bools) -> "Table":
+        return replace(self, body=self.body.take(keep))
+
+
+def find_table(sheet: Sheet, is_header: Callable[[list[str]], bool], options: ReadOptions) -> Table | None:
+    """The table under the first row that `is_header` accepts."""
+    at = next((at for at, row in enumerate(sheet.head()) if is_header(row)), None)
+    return None if at is None else table_under(sheet, at, options)
+
+
+def named(*groups: Sequence[str]) -> Callable[[list[str]], bool]:
+    """Accepts a header that has one name from each group."""
+    return lambda row: all({key(cell) for cell in row} & set(map(key, group)) for group in groups)
+
+
+def table_under(sheet: Sheet, at: int, options: ReadOptions, skip: int = 0) -> Table:
+    """The table whose header is row `at`, without blank rows, comments, repeated headers and footers."""
+    *titles, header = sheet.cells(0, at + 1)
+    filled = np.zeros(len(sheet.rows), np.int32)
+    for column in sheet.columns:
+        filled += flags(pc.not_equal(column, ""))
+    keep = (filled > 0) & (np.arange(len(filled)) > at + skip)
+    first = next(place for place, name in enumerate(header) if name)
+    comment = flags(pc.starts_with(sheet.columns[0], "# ")) | (flags(pc.starts_with(sheet.columns[0], "#")) & (filled == 1))
+    aside = keep & comment
+    for row in np.flatnonzero(keep & flags(pc.equal(sheet.columns[first], header[first]))):
+        aside[row] = sheet.cells(row, row + 1)[0] == header
+    for row in np.flatnonzero(keep)[: -HEAD_ROWS - 1 : -1]:
+        lead = next(cell for cell in sheet.cells(row, row + 1)[0] if cell)
+        prose = filled[row] == 1 and re.search(r"[^\W\d]{3}.*\s|\s.*[^\W\d]{3}", lead) and not re.fullmatch(r"\w+ \d{4}", lead)
+        if not (prose or (_FOOTER.match(lead) and _stands_apart(sheet, row, filled, keep))):
+            break
+        aside[row] = True
+    if aside.any():
+        note("skipped", sheet.source, f"rows read as footers, comments or repeated headers: {listed(sheet.rows[aside])}")
+    keep &= ~aside
+    cut_row = None
+    if sheet.widths is not None:
+        width = sheet.widths[at]
+        for column in sheet.columns[width:]:
+            spilt = keep & flags(pc.not_equal(column, ""))
+            if spilt.any():
+                raise InputError(
+                    f"{sheet.source}, row {sheet.rows[spilt.argmax()]}: more fields than the header's {width}; "
+                    f"a value that holds '{sheet.separator}' needs quotes"
+                )
+        last_named = max(place for place, name in enumerate(header) if name)
+        shortest = sheet.widths[:-1][keep[:-1]].min(initial=last_named + 1)
+        if keep[-1] and sheet.widths[-1] < shortest:
+            cut_row, keep[-1] = int(sheet.rows[-1]), False
+    if not keep.any():
+        raise InputError(f"{sheet.source}: no data under the header in row {sheet.rows[at]}")
+    return Table(sheet.take(keep), header, [row for row in titles if any(row)], options, cut_row)
+
+
+def _stands_apart(sheet: Sheet, row: int, filled: Ints, keep: Bools) -> bool:
+    """A series or obligor may be called "Total" or "Source": a footer is not a full row with a date of its own."""
+    dated = any(re.search(r"\d{4}\W?[Qq-]\d|\d[/.-]\d\d?[/.-]\d|[Qq]\d\W?\d{4}", c) for c in sheet.cells(row, row + 1)[0])
+    return not dated or filled[row] < np.median(filled[keep])
+
+
+def whole(table: Table) -> Table:
+    if table.cut_row:
+        raise InputError(f"{table.source}, row {table.cut_row}: the last row is cut short; the file is incomplete")
+    return table

@@ -1,0 +1,1 @@
+"""Parquet artifacts, table schemas, run manifests and lineage. Knows no finance."""
