@@ -1,1 +1,67 @@
-"""Capital through a whole credit cycle."""
+"""How much capital a loan book needs through a whole credit cycle, and whether Basel's is enough.
+
+The names in `__all__` are the public API; docs/api.md describes them. They load on first use, and none loads Prefect.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cyclecap.exceptions import CyclecapError, CyclecapWarning, InputError
+
+if TYPE_CHECKING:
+    from cyclecap.api import (
+        Appetites,
+        Assumptions,
+        FittedRates,
+        ModelSpec,
+        ReadOptions,
+        TwoPeriodLosses,
+        annual_matrices,
+        basel_capital,
+        confidence_capital,
+        fit_rates,
+        market_values,
+        matrices_from_history,
+        read_default_rates,
+        read_exposures,
+        read_matrices,
+        read_rates,
+        solvency_capital,
+        stress_test,
+        worst_case,
+    )
+
+__all__ = [
+    "Appetites",
+    "Assumptions",
+    "CyclecapError",
+    "CyclecapWarning",
+    "FittedRates",
+    "InputError",
+    "ModelSpec",
+    "ReadOptions",
+    "TwoPeriodLosses",
+    "annual_matrices",
+    "basel_capital",
+    "confidence_capital",
+    "fit_rates",
+    "market_values",
+    "matrices_from_history",
+    "read_default_rates",
+    "read_exposures",
+    "read_matrices",
+    "read_rates",
+    "solvency_capital",
+    "stress_test",
+    "worst_case",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'cyclecap' has no attribute '{name}'")
+    return getattr(import_module("cyclecap.api"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -31,7 +31,9 @@ def _filter(y: Floats, lengths: Ints, order: Order, params: Floats, out: Floats)
     phi = np.pad(phi, ((0, 0), (0, size - phi.shape[1])))
     theta = np.pad(np.column_stack([np.ones(len(y)), theta]), ((0, 0), (0, size - theta.shape[1] - 1)))
     fit = np.empty((len(y), 2))
-    y, phi, theta = (np.ascontiguousarray(array, float) if array.flags.writeable else array.copy() for array in (y, phi, theta))
+    y, phi, theta = (
+        np.ascontiguousarray(array, float) if array.flags.writeable else array.copy() for array in (y, phi, theta)
+    )
     filter_rows(y, lengths, order.d, mean, phi, theta, _workspace(order), out, fit)
     return fit
 
@@ -164,7 +166,19 @@ def fit(y: Floats, order: Order) -> Fits:
             model = np.zeros((3, work.shape[1]))
             model[1, 0] = 1
             scratch = np.zeros((6 + terms, terms))
-            minimise(levels[rows], w[rows], shapes[rows], lags, starts[rows], model, work, scratch, params[rows], deviances[rows], converged[rows])
+            minimise(
+                levels[rows],
+                w[rows],
+                shapes[rows],
+                lags,
+                starts[rows],
+                model,
+                work,
+                scratch,
+                params[rows],
+                deviances[rows],
+                converged[rows],
+            )
 
         threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         with ThreadPoolExecutor(threads) as pool:
@@ -174,3 +188,8 @@ def fit(y: Floats, order: Order) -> Fits:
         params = _invertible(order, params)
     log_likelihood, sigma = evaluate(y, order, params)
     return Fits(order, params, sigma, log_likelihood, observations, converged & np.isfinite(log_likelihood))
+
+
+def warm_up() -> None:
+    """Loads the compiled kernels, or compiles and caches them on first use."""
+    fit(np.sin(np.arange(20.0) ** 2)[None], Order(ar=(1,)))

@@ -12,7 +12,9 @@ from numba import njit
 
 from cyclecap.arrays import Bools, Floats, Ints
 
-_inner = njit(nogil=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, fastmath={"contract"})
+_inner = njit(
+    nogil=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, fastmath={"contract"}
+)
 _entry = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, cache=True)
 
 _STEP = 1e-7  # of the forward differences
@@ -55,7 +57,12 @@ def _direct(w: Floats, n: int, mean: float, a1: float, a2: float, m1: float, m2:
         e2, e1 = e1, now - level - a1 * w1 - a2 * w2 - m2 * e2 - m1 * e1
         squares, w2, w1 = squares + e1 * e1, w1, now
     h22 = h11 - h1 * h1
-    k11, k12, k21, k22 = 1 + h11 * o11 + h12 * o12, h11 * o12 + h12 * o22, h12 * o11 + h22 * o12, 1 + h12 * o12 + h22 * o22
+    k11, k12, k21, k22 = (
+        1 + h11 * o11 + h12 * o12,
+        h11 * o12 + h12 * o22,
+        h12 * o11 + h22 * o12,
+        1 + h12 * o12 + h22 * o22,
+    )
     det = k11 * k22 - k12 * k21
     explained = ((b1 * o11 + b2 * o12) * (k22 * b1 - k12 * b2) + (b1 * o12 + b2 * o22) * (k11 * b2 - k21 * b1)) / det
     return math.log((squares - explained) / n) + math.log(det) / n if 0 < gamma0 < 1e9 else math.inf
@@ -138,7 +145,9 @@ def _kalman(y: Floats, n: int, d: int, mean: float, phi: Floats, theta: Floats, 
                 ahead[i] = state[i]
             for h in range(1, out.shape[1]):
                 s = t + h - 1
-                out[t, h] = ahead[0] + z1 * ahead[p1] + z2 * ahead[p2] + mean * (1 if d == 0 else s if d == 1 else s * s / 2)
+                out[t, h] = (
+                    ahead[0] + z1 * ahead[p1] + z2 * ahead[p2] + mean * (1 if d == 0 else s if d == 1 else s * s / 2)
+                )
                 _advance(ahead, spare, phi, r, d)
                 ahead, spare = spare, ahead
         e = 0.0
@@ -234,7 +243,9 @@ def minimise(
                         bend += pull[i] * change[i]
                     for i in range(k):
                         for j in range(k):
-                            inverse[i, j] += ((1 + bend / curve) * step[i] * step[j] - pull[i] * step[j] - step[i] * pull[j]) / curve
+                            inverse[i, j] += (
+                                (1 + bend / curve) * step[i] * step[j] - pull[i] * step[j] - step[i] * pull[j]
+                            ) / curve
                 gain, reach, steepest = 0.0, 1e-12, 0.0
                 for i in range(k):
                     step[i] = 0.0
@@ -262,7 +273,9 @@ def minimise(
                 value = fresh
                 for i in range(k):
                     u[i], step[i] = trial[i], length * step[i]
-            if value < deviances[row] - (0.0 if start == 0 else 1e-7) or (done and not converged[row] and value < deviances[row] + 1e-7):
+            if value < deviances[row] - (0.0 if start == 0 else 1e-7) or (
+                done and not converged[row] and value < deviances[row] + 1e-7
+            ):
                 deviances[row], converged[row] = _deviance(u, levels, differences, shape, lags, model, work), done
                 for i in range(k):
                     best[row, i] = model[0, lags[i] - 1] if i < shape[2] else u[i]

@@ -84,7 +84,11 @@ class Fits:
                 np.abs(ma).max(axis=1, initial=0) * ROOT_MARGIN > 1,
                 apart < CANCELLING_DISTANCE,
             ],
-            ["an AR root is on the unit circle", "an MA root is on or inside the unit circle", "AR and MA roots cancel"],
+            [
+                "an AR root is on the unit circle",
+                "an MA root is on or inside the unit circle",
+                "AR and MA roots cancel",
+            ],
             "",
         )
 

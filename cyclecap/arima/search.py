@@ -26,6 +26,9 @@ def search(
     """
     fits = [(fast if engine == "fast" else reference).fit(y, order) for order in orders]
     scores = np.column_stack(
-        [np.where(f.converged & ((f.root_problems() == "") | (len(fits) == 1)), f.criterion(criterion), np.inf) for f in fits]
+        [
+            np.where(f.converged & ((f.root_problems() == "") | (len(fits) == 1)), f.criterion(criterion), np.inf)
+            for f in fits
+        ]
     )
     return fits, np.where(np.isfinite(scores.min(axis=1)), scores.argmin(axis=1), -1)

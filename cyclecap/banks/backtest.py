@@ -22,18 +22,30 @@ def against_failures(
 ) -> pd.DataFrame:
     """A row a ranking, scored on the failures in the `years` after the results' date."""
     as_of = results["period"].iloc[0]
-    now, rows, last = at_date(banks, as_of).set_index("cert"), at_date(exposures, as_of), periods.shifted(as_of, 4 * years)
+    now, rows, last = (
+        at_date(banks, as_of).set_index("cert"),
+        at_date(exposures, as_of),
+        periods.shifted(as_of, 4 * years),
+    )
     failed = now.index.isin(failures.loc[(failures["period"] > as_of) & (failures["period"] <= last), "cert"])
     if failures["period"].max() < last or failures["period"].min() > periods.shifted(as_of, 1):
-        note("stale", "failed banks", f"the list runs from {failures['period'].min()} to {failures['period'].max()}, not over all of {as_of} to {last}")
+        note(
+            "stale",
+            "failed banks",
+            f"the list runs from {failures['period'].min()} to {failures['period'].max()}, not over all of {as_of} to {last}",
+        )
     if not 0 < failed.sum() < len(now):
-        note("skipped", "failed banks", f"no back-test: {failed.sum()} of {len(now)} banks failed from {as_of} to {last}")
+        note(
+            "skipped", "failed banks", f"no back-test: {failed.sum()} of {len(now)} banks failed from {as_of} to {last}"
+        )
         return pd.DataFrame()
 
     def over(top: pd.Series, cushion: pd.Series) -> pd.Series:
         return pd.Series(ratio(top, cushion), now.index).mask(cushion <= 0, np.inf)
 
-    construction = rows[rows["asset_class"] == "construction"].set_index("cert")["exposure"].reindex(now.index, fill_value=0)
+    construction = (
+        rows[rows["asset_class"] == "construction"].set_index("cert")["exposure"].reindex(now.index, fill_value=0)
+    )
     rankings = {
         "stress ERW-CAR": -results[results["scenario"] == "stress"].set_index("cert")["erw_car"].reindex(now.index),
         "total capital ratio": -now["capital_ratio"],
@@ -42,7 +54,12 @@ def against_failures(
     }
     common = {"period": as_of, "last_period": last, "banks": len(now), "failures": failed.sum()}
     return pd.DataFrame(
-        {"ranking": name, **common, "unscored": risk.isna().sum(), **dict(zip(("auc", "auc_se"), auc(risk, failed), strict=True))}
+        {
+            "ranking": name,
+            **common,
+            "unscored": risk.isna().sum(),
+            **dict(zip(("auc", "auc_se"), auc(risk, failed), strict=True)),
+        }
         for name, risk in rankings.items()
         if risk.notna().any()
     )

@@ -25,6 +25,8 @@ class Calibration:
     insolvency_ratio: float = 0.02
 
     def __post_init__(self) -> None:
+        if not all(0 <= value < 1 for value in vars(self).values()) or self.confidence < 0.5:
+            raise InputError("each value must be a fraction below 1, and the confidence at least 0.5")
         if self.floor + self.class_bound + self.concentration_bound + self.stress_bound >= 1:
             raise InputError("the correlation's floor and three upper bounds must add up to less than 1")
 
@@ -51,7 +53,8 @@ def risk_weighted(rows: pd.DataFrame, calibration: Calibration) -> pd.DataFrame:
     classes = pd.factorize(rows["asset_class"])[0]
     typical = rows["pd"].groupby(classes).median()
     parts = {
-        "class_correlation": calibration.floor + calibration.class_bound * above_median(typical, np.zeros(len(typical)))[classes],
+        "class_correlation": calibration.floor
+        + calibration.class_bound * above_median(typical, np.zeros(len(typical)))[classes],
         "concentration_correlation": calibration.concentration_bound * above_median(rows["concentration"], classes),
         "stress_correlation": calibration.stress_bound * above_median(rows["pd_stress"], classes),
     }
@@ -61,7 +64,9 @@ def risk_weighted(rows: pd.DataFrame, calibration: Calibration) -> pd.DataFrame:
     return rows.assign(**parts, tail_correlation=tail, capital_charge=charge, rwa=rwa)
 
 
-def capital_ratios(banks: pd.DataFrame, rows: pd.DataFrame, owner: np.ndarray, calibration: Calibration) -> pd.DataFrame:
+def capital_ratios(
+    banks: pd.DataFrame, rows: pd.DataFrame, owner: np.ndarray, calibration: Calibration
+) -> pd.DataFrame:
     """A row for each bank and scenario; `owner` is each exposure row's place in `banks`.
 
     Net loss is expected loss less reserves, and less profit through the cycle. Where it exceeds the capital, the
@@ -72,8 +77,14 @@ def capital_ratios(banks: pd.DataFrame, rows: pd.DataFrame, owner: np.ndarray, c
         return np.bincount(owner, values, len(banks))
 
     rwa, frames = total(rows["rwa"]), []
-    blank = np.select([banks["capital"].isna(), ~(banks["loans"] > 0), rwa == 0], ["no capital reported", "no loans", "no risk-weighted assets"], "")
-    for scenario, (pd_, lgd) in zip(SCENARIOS, (("pd", "lgd"), ("pd_pit", "lgd"), ("pd_stress", "lgd_stress")), strict=True):
+    blank = np.select(
+        [banks["capital"].isna(), ~(banks["loans"] > 0), rwa == 0],
+        ["no capital reported", "no loans", "no risk-weighted assets"],
+        "",
+    )
+    for scenario, (pd_, lgd) in zip(
+        SCENARIOS, (("pd", "lgd"), ("pd_pit", "lgd"), ("pd_stress", "lgd_stress")), strict=True
+    ):
         expected = total(rows["exposure"] * rows[pd_] * rows[lgd])
         net = expected - banks["reserves"] - (banks["profit"] if scenario == "ttc" else 0)
         left = (banks["capital"] - net).where(blank == "")

@@ -71,7 +71,7 @@ def _losses(book: Book, level: float, years: int, seed: int, points: int) -> dic
 
 def class_scenarios(
     exposures: pd.DataFrame, rates: pd.DataFrame, as_of: str, given: Mapping[str, Mapping[str, Any]], *,
-    spec: ModelSpec, treatment: Mapping[str, Any], level: float, years: int, seed: int = 0, points: int = 512,
+    spec: ModelSpec, treatment: Mapping[str, Any], level: float, years: int, seed: int = 0, points: int = 256,
 ) -> pd.DataFrame:  # fmt: skip
     """A row an asset class, from models fitted to rates up to `as_of` alone, or from what is `given` for the class.
 
@@ -84,7 +84,13 @@ def class_scenarios(
     rows = {}
     for name in sorted(present):
         terms = CLASSES.get(name, ClassTerms(name if name in ASSET_CLASSES else "", np.nan, (name,)))
-        row = {"asset_class": name, "basel_class": terms.basel_class, "lgd": terms.lgd, "factor": 1.0, **given.get(name, {})}
+        row = {
+            "asset_class": name,
+            "basel_class": terms.basel_class,
+            "lgd": terms.lgd,
+            "factor": 1.0,
+            **given.get(name, {}),
+        }
         own = exposures.loc[exposures["asset_class"] == name, ["pd", "pd_pit", "pd_stress"]].notna().all()
         if all(own[column] or column in row for column in own.index):
             row["series"] = ""
@@ -92,7 +98,9 @@ def class_scenarios(
             choices = (row["series"],) if "series" in row else terms.series
             row["series"] = next((series for series in choices if series in available), None)
             if row["series"] is None:
-                raise InputError(f"asset class '{name}' needs pd, pd_pit and pd_stress, or a loss series '{choices[0]}'; the series are {listed(sorted(available))}")
+                raise InputError(
+                    f"asset class '{name}' needs pd, pd_pit and pd_stress, or a loss series '{choices[0]}'; the series are {listed(sorted(available))}"
+                )
             if row["series"] != choices[0]:
                 row["factor"] = terms.proxy_factor
                 note("assumed", name, f"takes {row['factor']:.0%} of the losses of the series '{row['series']}'")
@@ -109,29 +117,64 @@ def class_scenarios(
         if periods.parse(fitted[series].periods[-1]).last_month < periods.parse(as_of).first_month:
             note("stale", series, f"ends in {fitted[series].periods[-1]}, before the stress test's date of {as_of}")
     losses = {series: _losses(book, level, years, seed, points) for series, book in fitted.items()}
-    table = pd.DataFrame([row | {name: row["factor"] * loss for name, loss in losses.get(row["series"], {}).items()} for row in rows.values()])
-    numbers = ["loss_ttc", "loss_pit", "loss_stress", "loss_stress_se", "pd", "pd_pit", "pd_stress", "lgd", "lgd_stress", "maturity_years"]
-    table = table.reindex(columns=["asset_class", "basel_class", "series", *numbers]).astype(dict.fromkeys(numbers, float))
+    table = pd.DataFrame(
+        [
+            row | {name: row["factor"] * loss for name, loss in losses.get(row["series"], {}).items()}
+            for row in rows.values()
+        ]
+    )
+    numbers = [
+        "loss_ttc",
+        "loss_pit",
+        "loss_stress",
+        "loss_stress_se",
+        "pd",
+        "pd_pit",
+        "pd_stress",
+        "lgd",
+        "lgd_stress",
+        "maturity_years",
+    ]
+    table = table.reindex(columns=["asset_class", "basel_class", "series", *numbers]).astype(
+        dict.fromkeys(numbers, float)
+    )
     table["lgd_stress"] = table["lgd_stress"].fillna(stressed_lgd(table["lgd"]))
-    for column, loss, lgd in (("pd", "loss_ttc", "lgd"), ("pd_pit", "loss_pit", "lgd"), ("pd_stress", "loss_stress", "lgd_stress")):
+    for column, loss, lgd in (
+        ("pd", "loss_ttc", "lgd"),
+        ("pd_pit", "loss_pit", "lgd"),
+        ("pd_stress", "loss_stress", "lgd_stress"),
+    ):
         table[column] = table[column].fillna((table[loss] / table[lgd]).clip(upper=1))
     return table
 
 
 def growth_factors(banks: pd.DataFrame, earlier: pd.DataFrame, as_of: str) -> pd.Series:
     """Each bank's three-year loan growth over the median bank's, within GROWTH_LIMITS. A new lender takes the top."""
-    ages = {period: (periods.parse(as_of).number - periods.parse(period).number) / 4 for period in earlier["period"].unique()}
+    ages = {
+        period: (periods.parse(as_of).number - periods.parse(period).number) / 4
+        for period in earlier["period"].unique()
+    }
     usable = sorted((abs(age - GROWTH_YEARS), -age, period) for period, age in ages.items() if 1 <= age <= 5)
     if not usable:
-        note("assumed", "banks", f"no rows from one to five years before {as_of}, so loan growth is not used; add such a file")
+        note(
+            "assumed",
+            "banks",
+            f"no rows from one to five years before {as_of}, so loan growth is not used; add such a file",
+        )
         return pd.Series(1.0, banks.index)
     base = earlier[earlier["period"] == usable[0][2]].set_index("cert")["loans"]
     growth = (banks["loans"] / banks["cert"].map(base[base > 0])) ** (GROWTH_YEARS / ages[usable[0][2]])
-    note("read", "banks", f"loan growth runs from {usable[0][2]}; {growth.isna().sum()} banks without loans then count as fastest growing")
+    note(
+        "read",
+        "banks",
+        f"loan growth runs from {usable[0][2]}; {growth.isna().sum()} banks without loans then count as fastest growing",
+    )
     return (growth / growth.median()).clip(*GROWTH_LIMITS).fillna(GROWTH_LIMITS[1])
 
 
-def bank_parameters(exposures: pd.DataFrame, scenarios: pd.DataFrame, growth: np.ndarray, noncurrent: np.ndarray) -> pd.DataFrame:
+def bank_parameters(
+    exposures: pd.DataFrame, scenarios: pd.DataFrame, growth: np.ndarray, noncurrent: np.ndarray
+) -> pd.DataFrame:
     """Fills what a row does not give from its class. The class's point-in-time and stress PDs are scaled by the
     bank's growth factor and apply to its performing loans; noncurrent loans count as defaulted."""
     terms = scenarios.set_index("asset_class").reindex(exposures["asset_class"]).set_axis(exposures.index)

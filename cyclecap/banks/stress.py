@@ -13,7 +13,13 @@ from cyclecap.notes import note
 from cyclecap.sources.banks import BLANK, LEVERAGE_RATIO, NEGATIVE_RESIDUAL, NO_LOANS
 
 Peers = Literal["size", "charter", "state", "specialty"]
-_SIZES = {"under $100m": 1e8, "$100m to $1bn": 1e9, "$1bn to $10bn": 1e10, "$10bn to $250bn": 2.5e11, "over $250bn": np.inf}
+_SIZES = {
+    "under $100m": 1e8,
+    "$100m to $1bn": 1e9,
+    "$1bn to $10bn": 1e10,
+    "$10bn to $250bn": 2.5e11,
+    "over $250bn": np.inf,
+}
 _RULES = {
     LEVERAGE_RATIO: "are on the community bank leverage ratio: their capital is Tier 1, and they have no risk-based ratio",
     NO_LOANS: "have no loans, and so no ERW-CAR or rank",
@@ -64,14 +70,22 @@ def stress_banks(
     rows = bank_parameters(rows, scenarios, growth[owner], noncurrent[owner])
     if rows["concentration"].isna().all():
         rows["concentration"] = rows["exposure"] / now["loans"].to_numpy()[owner]
-        note("assumed", "banks", "concentration is each asset class's share of the bank's loans; no large exposures are given")
+        note(
+            "assumed",
+            "banks",
+            "concentration is each asset class's share of the bank's loans; no large exposures are given",
+        )
     elif missing := rows["concentration"].isna().sum():
         note("assumed", "banks", f"{missing} rows have no concentration, and take no penalty for it")
     rows = risk_weighted(rows.assign(growth_factor=growth[owner]), calibration)
     results = capital_ratios(now, rows, owner, calibration)
     stressed = results[(results["scenario"] == "stress") & results["erw_car"].notna()]
     if stressed["net_loss"].sum() <= 0.01 * stressed["capital"].sum():
-        note("mild_stress", "banks", "the stress leaves the system's capital buffers untouched; it is too mild to rely on")
+        note(
+            "mild_stress",
+            "banks",
+            "the stress leaves the system's capital buffers untouched; it is too mild to rely on",
+        )
     return results, rows
 
 
@@ -83,9 +97,19 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
             rated = group[group["erw_car"].notna()]
             car, assets = rated["erw_car"], rated["assets"]
             row = {"scope": level, "group": name, "scenario": scenario, "banks": len(group), "rated": len(rated)}
-            row |= {"erw_car": (rated["capital"] - rated["net_loss"]).sum() / rated["rwa"].sum() if len(rated) else np.nan}
-            row |= {"mean": car.mean(), "weighted_mean": (car * assets).sum() / assets.sum() if assets.sum() else np.nan}
-            row |= {"median": car.median(), "sd": car.std(), "iqr": car.quantile(0.75) - car.quantile(0.25), "skewness": car.skew()}
+            row |= {
+                "erw_car": (rated["capital"] - rated["net_loss"]).sum() / rated["rwa"].sum() if len(rated) else np.nan
+            }
+            row |= {
+                "mean": car.mean(),
+                "weighted_mean": (car * assets).sum() / assets.sum() if assets.sum() else np.nan,
+            }
+            row |= {
+                "median": car.median(),
+                "sd": car.std(),
+                "iqr": car.quantile(0.75) - car.quantile(0.25),
+                "skewness": car.skew(),
+            }
             row |= {name: rated[name].sum() for name in ("expected_loss", "net_loss", "rwa")}
             for threshold in ("regulatory", "insolvency"):
                 shortfall = rated[f"{threshold}_shortfall"]

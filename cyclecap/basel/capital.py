@@ -82,7 +82,10 @@ def basel_capital(
         shortfall, basis = share * standard @ amount - weight @ amount, weight if weight @ amount else standard
         if shortfall > 0:
             addon = basis * shortfall / (basis @ amount)
-        _record((book["asset_class"] == "residential_mortgage") & book["ltv"].isna(), f"no ltv, so the output floor takes {standardised.ASSUMED_LTV:.0%}")
+        _record(
+            (book["asset_class"] == "residential_mortgage") & book["ltv"].isna(),
+            f"no ltv, so the output floor takes {standardised.ASSUMED_LTV:.0%}",
+        )
         if "exposure" not in exposures and len(book) > 1:
             note("assumed", "Basel", "no exposure column, so the output floor weighs all rows equally")
     minimum, buffer = rules["minimum_ratio"] * (weight + addon), buffer_ratio(regime) * (weight + addon)
@@ -108,15 +111,22 @@ def _irb_weights(book: pd.DataFrame, rules: dict[str, Any], floors: bool) -> Flo
         if "pd_floor_transactor" in rules:
             pd_floor[(classes == "qrre") & book["transactor"].to_numpy()] = rules["pd_floor_transactor"]
         for collateral, floor in rules.get("lgd_floor_secured", {}).items():
-            lgd_floor[np.isin(classes, ("corporate", "sme", "other_retail")) & (book["collateral"] == collateral)] = floor
+            lgd_floor[np.isin(classes, ("corporate", "sme", "other_retail")) & (book["collateral"] == collateral)] = (
+                floor
+            )
         _record((pd_ < pd_floor) | (lgd < lgd_floor), "the PD or LGD is raised to its floor")
         pd_, lgd = np.maximum(pd_, pd_floor), np.maximum(lgd, lgd_floor)
     shortest, usual, longest = rules["maturity_years"]
     maturity, wholesale = book["maturity_years"], ~np.isin(classes, RETAIL)
     _record(wholesale & maturity.isna(), f"no maturity, so {usual} years are taken")
-    _record(wholesale & ((maturity < shortest) | (maturity > longest)), f"the maturity is held to {shortest} to {longest} years")
+    _record(
+        wholesale & ((maturity < shortest) | (maturity > longest)),
+        f"the maturity is held to {shortest} to {longest} years",
+    )
     _record(pd_ == 1, "a PD of 100% is all expected loss, so the weight is 0")
     r = irb.correlation(classes, pd_, book["turnover_eur_m"].to_numpy())
     r = r * np.where(wholesale & book["large_financial"], rules.get("financial_multiplier", 1), 1)
     unexpected = lgd * np.maximum(irb.tail_default_rate(pd_, r, r, rules["confidence"]) - pd_, 0)
-    return unexpected * irb.maturity_adjustment(classes, pd_, maturity.fillna(usual).to_numpy()) / rules["minimum_ratio"]
+    return (
+        unexpected * irb.maturity_adjustment(classes, pd_, maturity.fillna(usual).to_numpy()) / rules["minimum_ratio"]
+    )

@@ -28,7 +28,10 @@ def book_losses(book: Book, years: int, rng: np.random.Generator, points: int) -
     Given a scenario, the later loss is replaced by its mean given its own steepest factor. That keeps its mean
     exact and gives its quantiles in closed form, slightly low.
     """
-    paths, early = book.paths(years * book.per_year), np.tile(np.arange(years * book.per_year) < book.per_year, len(book.units))
+    paths, early = (
+        book.paths(years * book.per_year),
+        np.tile(np.arange(years * book.per_year) < book.per_year, len(book.units)),
+    )
     mean, scale, covariance, weights = paths.mean[:-1], paths.scale[:-1], paths.covariance, paths.weights
     first_year = np.linalg.cholesky(covariance[np.ix_(early, early)])
     carried = np.linalg.solve(first_year, covariance[np.ix_(early, ~early)]).T
@@ -79,8 +82,15 @@ def temporal_correlation(first: Floats, second: Floats, block: int, rng: np.rand
     starts = rng.integers(len(first), size=(500, -(-len(first) // block)))
     picks = ((starts[:, :, None] + np.arange(block)) % len(first)).reshape(len(starts), -1)[:, : len(first)]
     a, b = (values - values.mean(axis=1, keepdims=True) for values in (first[picks], second[picks]))
-    low, high = np.nanquantile(ratio((a * b).sum(axis=1), np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1))), [0.05, 0.95])
-    return {"correlation": np.corrcoef(first, second)[0, 1], "correlation_low": low, "correlation_high": high, "pairs": len(first)}
+    low, high = np.nanquantile(
+        ratio((a * b).sum(axis=1), np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1))), [0.05, 0.95]
+    )
+    return {
+        "correlation": np.corrcoef(first, second)[0, 1],
+        "correlation_low": low,
+        "correlation_high": high,
+        "pairs": len(first),
+    }
 
 
 def _figures(losses: TwoPeriodLosses, appetites: Appetites, replicates: int) -> dict[str, Any]:
@@ -92,13 +102,22 @@ def _figures(losses: TwoPeriodLosses, appetites: Appetites, replicates: int) -> 
         figures[f"{test}_se"] = standard_error(each) if replicates > 1 else np.nan
     total = losses.first + losses.second_draws(4)
     figures |= values(total, losses.weights, figures["going_concern"])
-    each = np.array([list(values(total[:, part], losses.weights[part], figures["going_concern"]).values()) for part in parts])
+    each = np.array(
+        [list(values(total[:, part], losses.weights[part], figures["going_concern"]).values()) for part in parts]
+    )
     figures["value_se"] = standard_error(each.T).max() if replicates > 1 else np.nan
     return figures | {"multiplier": float(ratio(figures["going_concern"], figures["default_only"]))}
 
 
-def _row(name: str, kind: str, years: int, figures: dict[str, Any], pairs: tuple[Floats, Floats], per_year: int, seed: int) -> dict[str, Any]:
-    found: dict[str, Any] = {"correlation": np.nan, "correlation_low": np.nan, "correlation_high": np.nan, "pairs": len(pairs[0])}
+def _row(
+    name: str, kind: str, years: int, figures: dict[str, Any], pairs: tuple[Floats, Floats], per_year: int, seed: int
+) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        "correlation": np.nan,
+        "correlation_low": np.nan,
+        "correlation_high": np.nan,
+        "pairs": len(pairs[0]),
+    }
     if len(pairs[0]) >= MIN_YEARS * per_year and min(map(np.ptp, pairs)) > 0:
         found = temporal_correlation(*pairs, (years + 1) * per_year, stream(seed, "correlation", name))
     else:
@@ -106,10 +125,14 @@ def _row(name: str, kind: str, years: int, figures: dict[str, Any], pairs: tuple
     return {"book": name, "kind": kind, "horizon_years": years, **figures, **found}
 
 
-def books_confidence(books: Iterable[Book], appetites: Appetites, years: int = 3, seed: int = 0, points: int = 4096) -> pd.DataFrame:
+def books_confidence(
+    books: Iterable[Book], appetites: Appetites, years: int = 3, seed: int = 0, points: int = 8192
+) -> pd.DataFrame:
     rows = []
     for book in books:
-        figures = _figures(book_losses(book, years, stream(seed, "confidence", book.name), points), appetites, REPLICATES)
+        figures = _figures(
+            book_losses(book, years, stream(seed, "confidence", book.name), points), appetites, REPLICATES
+        )
         observed = book.weights @ book.history()
         length = years * book.per_year
         spans = observed[np.arange(len(observed) - length + 1)[:, None] + np.arange(length)]
@@ -118,7 +141,9 @@ def books_confidence(books: Iterable[Book], appetites: Appetites, years: int = 3
     return pd.DataFrame(rows)
 
 
-def ratings_confidence(annual: pd.DataFrame, terms: Assumptions, appetites: Appetites, years: int = 3, seed: int = 0) -> pd.DataFrame:
+def ratings_confidence(
+    annual: pd.DataFrame, terms: Assumptions, appetites: Appetites, years: int = 3, seed: int = 0
+) -> pd.DataFrame:
     """Default losses on par, with migration and at the worst-case recovery."""
     with collect_notes():  # the worst-case table has made them
         _, sample, weights = samples(Stack.of(annual), terms)[1]
@@ -127,7 +152,21 @@ def ratings_confidence(annual: pd.DataFrame, terms: Assumptions, appetites: Appe
         lost = (1 - terms.worst_recovery) * np.einsum("srh,r->sh", pricing.cumulative_defaults(sample.p[places]), w)
         first, second = lost[:, 0], lost[:, -1] - lost[:, 0]
         if len(places) < MIN_YEARS or min(np.ptp(first), np.ptp(second)) < 1e-12:
-            note("skipped", str(name), f"no confidence capital: its history has under {MIN_YEARS} whole horizons, or never varies")
+            note(
+                "skipped",
+                str(name),
+                f"no confidence capital: its history has under {MIN_YEARS} whole horizons, or never varies",
+            )
             continue
-        rows.append(_row(str(name), "rating portfolio", years, _figures(historical_losses(first, second), appetites, 1), (first, second), 1, seed))
+        rows.append(
+            _row(
+                str(name),
+                "rating portfolio",
+                years,
+                _figures(historical_losses(first, second), appetites, 1),
+                (first, second),
+                1,
+                seed,
+            )
+        )
     return pd.DataFrame(rows)

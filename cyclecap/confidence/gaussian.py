@@ -22,7 +22,9 @@ class Appetites:
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if not 0 < value < 1:
-                raise InputError(f"the {name.replace('_', ' ')} must be a probability between 0 and 1, such as 0.01, not {value:g}")
+                raise InputError(
+                    f"the {name.replace('_', ' ')} must be a probability between 0 and 1, such as 0.01, not {value:g}"
+                )
 
 
 def _spread(rho: Any) -> Any:
@@ -42,10 +44,17 @@ def forward_default_probability(capital: Any, first_loss: Any, rho: Any) -> Any:
 
 
 def triangular_identity(
-    rho: float, default_appetite: float | None = None, rating_threshold: float | None = None, breach_appetite: float | None = None
+    rho: float,
+    default_appetite: float | None = None,
+    rating_threshold: float | None = None,
+    breach_appetite: float | None = None,
 ) -> Appetites:
     """Eq. 39, solved for the one probability left out."""
-    given = {"default_appetite": default_appetite, "rating_threshold": rating_threshold, "breach_appetite": breach_appetite}
+    given = {
+        "default_appetite": default_appetite,
+        "rating_threshold": rating_threshold,
+        "breach_appetite": breach_appetite,
+    }
     known = {name: value for name, value in given.items() if value is not None}
     if len(known) != 2:
         raise InputError("give exactly two of the three probabilities")
@@ -65,7 +74,15 @@ def closed_form(rho: Any, appetites: Appetites) -> pd.DataFrame:
     rho = np.atleast_1d(np.asarray(rho, float))
     economic = -ndtri(appetites.default_appetite)
     needed = confidence_capital(rho, appetites.rating_threshold, appetites.breach_appetite)
-    return pd.DataFrame({"rho": rho, **vars(appetites), "economic_capital": economic, "confidence_capital": needed, "multiplier": needed / economic})
+    return pd.DataFrame(
+        {
+            "rho": rho,
+            **vars(appetites),
+            "economic_capital": economic,
+            "confidence_capital": needed,
+            "multiplier": needed / economic,
+        }
+    )
 
 
 def multiplier_grid(appetites: Appetites) -> pd.DataFrame:

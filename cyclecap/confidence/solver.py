@@ -29,7 +29,12 @@ class TwoPeriodLosses:
     @classmethod
     def gaussian(cls, rho: float, scenarios: int = 400_000) -> "TwoPeriodLosses":
         first = ndtri((np.arange(scenarios) + 0.5) / scenarios)
-        return cls(np.full(scenarios, 1 / scenarios), first, rho * first, lambda p: rho * first + np.sqrt(1 - rho**2) * ndtri(p))
+        return cls(
+            np.full(scenarios, 1 / scenarios),
+            first,
+            rho * first,
+            lambda p: rho * first + np.sqrt(1 - rho**2) * ndtri(p),
+        )
 
     @classmethod
     def nested(cls, first: Floats, second: Floats) -> "TwoPeriodLosses":
@@ -54,7 +59,13 @@ def smallest_capital(needed: Floats, weights: Floats, appetite: float) -> float:
     from scipy.optimize import brentq
 
     allowed, span = appetite * weights.sum() * (1 + 1e-12), np.ptp(needed) + 1e-9
-    root = brentq(lambda capital: weights @ (needed > capital) - allowed, needed.min() - span, needed.max(), xtol=1e-12 * span, maxiter=500)
+    root = brentq(
+        lambda capital: weights @ (needed > capital) - allowed,
+        needed.min() - span,
+        needed.max(),
+        xtol=1e-12 * span,
+        maxiter=500,
+    )
     return float(needed[np.abs(needed - root).argmin()])
 
 
@@ -74,7 +85,10 @@ def requirements(losses: TwoPeriodLosses, appetites: Appetites) -> dict[str, tup
 
 def solvency_capital(losses: TwoPeriodLosses, appetites: Appetites) -> dict[str, float]:
     """The capital that passes each of `default_only`, `debt_acceleration` and `going_concern`."""
-    return {test: smallest_capital(needed, losses.weights, appetite) for test, (needed, appetite) in requirements(losses, appetites).items()}
+    return {
+        test: smallest_capital(needed, losses.weights, appetite)
+        for test, (needed, appetite) in requirements(losses, appetites).items()
+    }
 
 
 def values(total: Floats, weights: Floats, capital: float, notional: float = 1.0) -> dict[str, float]:
@@ -95,5 +109,8 @@ def market_values(losses: TwoPeriodLosses, capital: float, notional: float = 1.0
 def horizon_values(losses: TwoPeriodLosses, capital: float, notional: float = 1.0) -> dict[str, Floats]:
     """The same values at the risk horizon, in each scenario (eq. 14 to 19)."""
     total = losses.first + losses.second_draws(32 * _NODES)
-    assets, equity = notional - total.mean(axis=0), (losses.first < capital) * np.maximum(capital - total, 0).mean(axis=0)
+    assets, equity = (
+        notional - total.mean(axis=0),
+        (losses.first < capital) * np.maximum(capital - total, 0).mean(axis=0),
+    )
     return {"asset_value": assets, "debt_value": assets - equity, "equity_value": equity}

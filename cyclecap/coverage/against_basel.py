@@ -25,13 +25,19 @@ def _exposures(book: Book, terms: Mapping[str, Mapping[str, Any]]) -> pd.DataFra
 
 
 def compare_with_basel(
-    books: Iterable[Book], terms: Mapping[str, Mapping[str, Any]], level: float = 0.999, seed: int = 0, points: int = 512
+    books: Iterable[Book],
+    terms: Mapping[str, Mapping[str, Any]],
+    level: float = 0.999,
+    seed: int = 0,
+    points: int = 256,
 ) -> pd.DataFrame:
     """A row for each book and regime. `terms` gives a series its asset_class, lgd and other exposure columns."""
     rows = []
     for book in books:
         if book.kind == "series" and book.name not in terms:
-            note("assumed", book.name, "has no Basel terms, so it is compared as corporate, LGD 45%, maturity 2.5 years")
+            note(
+                "assumed", book.name, "has no Basel terms, so it is compared as corporate, LGD 45%, maturity 2.5 years"
+            )
         exposures = _exposures(book, terms)
         if (exposures["pd"] >= 1).any():
             note("skipped", book.name, "is not compared with Basel: its mean annual loss is above its LGD")

@@ -49,7 +49,9 @@ def _series_forecasts(name: str, series: pd.DataFrame, spec: ModelSpec, min_peri
     for at, record in enumerate(records):
         by_order[record.get("order")].append(at)
     if failed := by_order.pop(None, []):
-        note("skipped", name, f"{len(failed)} of {len(origins)} back-test origins could not be fitted and are not scored")
+        note(
+            "skipped", name, f"{len(failed)} of {len(origins)} back-test origins could not be fitted and are not scored"
+        )
     if not by_order:
         return None
     mu, sigma, dof = np.full((3, len(origins)), np.nan)
@@ -86,8 +88,14 @@ def exceedance_tests(exceeded: Bools, level: float) -> dict[str, float]:
     hits, count = exceeded.sum(), len(exceeded)
     frequency = 2 * (_log_likelihood(hits, count) - _log_likelihood(hits, count, 1 - level))
     after = [exceeded[1:][exceeded[:-1] == state] for state in (False, True)]
-    clustering = 2 * (sum(_log_likelihood(a.sum(), len(a)) for a in after) - _log_likelihood(exceeded[1:].sum(), count - 1))
-    statistics = {"kupiec_p": (1, frequency), "independence_p": (1, clustering), "christoffersen_p": (2, frequency + clustering)}
+    clustering = 2 * (
+        sum(_log_likelihood(a.sum(), len(a)) for a in after) - _log_likelihood(exceeded[1:].sum(), count - 1)
+    )
+    statistics = {
+        "kupiec_p": (1, frequency),
+        "independence_p": (1, clustering),
+        "christoffersen_p": (2, frequency + clustering),
+    }
     return {name: float(chdtrc(dof, max(value, 0))) for name, (dof, value) in statistics.items()}
 
 
@@ -105,8 +113,18 @@ def score(forecasts: pd.DataFrame, levels: Sequence[float], used: str = "arima-n
         for level in levels:
             bound = ndtr(group["mu"] + group["sigma"] * innovations.quantile(level, group["dof"].to_numpy())).to_numpy()
             exceeded = rate > bound
-            row = {"series": name, "model": model, "level": level, "forecasts": len(rate), "exceedances": exceeded.sum()}
-            row |= {"expected": len(rate) * (1 - level), **exceedance_tests(exceeded, level), "calibration_p": calibration}
+            row = {
+                "series": name,
+                "model": model,
+                "level": level,
+                "forecasts": len(rate),
+                "exceedances": exceeded.sum(),
+            }
+            row |= {
+                "expected": len(rate) * (1 - level),
+                **exceedance_tests(exceeded, level),
+                "calibration_p": calibration,
+            }
             row |= {"pinball_loss": np.mean((rate - bound) * (level - ~exceeded))}
             rows.append(row | {"understates": row["kupiec_p"] < REJECTED_P and row["exceedances"] > row["expected"]})
             if rows[-1]["understates"]:

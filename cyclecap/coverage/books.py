@@ -104,7 +104,11 @@ def books(prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios, 
     units = {batch.names[0]: batch for batch in batches(prepared, models, singly=True)}
     starts = {name: periods.parse(prepared["period"].iloc[unit.first_rows[0]]) for name, unit in units.items()}
     if any(not np.isnan(unit.dof[0]) for unit in units.values()):
-        note("assumed", "portfolios and horizons", "use normal innovations; Student's t applies to one series, one period ahead")
+        note(
+            "assumed",
+            "portfolios and horizons",
+            "use normal innovations; Student's t applies to one series, one period ahead",
+        )
     wanted = [(name, "series", {name: 1.0}) for name in units if series]
     for name, kind, exposures in [*wanted, *((name, "portfolio", dict(held)) for name, held in portfolios.items())]:
         if name in units and kind == "portfolio":
@@ -124,8 +128,18 @@ def books(prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios, 
         if any(units[unit].lengths[0] - 2 > len(labels) for unit in exposures):
             note("assumed", name, f"is measured over the periods its units share, {labels[0]} to {labels[-1]}")
         held, offsets = [units[unit] for unit in exposures], [first - starts[unit].number for unit in exposures]
-        errors = np.column_stack([unit.residuals()[0, at : at + len(labels)] for unit, at in zip(held, offsets, strict=True)])
-        yield Book(name, kind, held, np.array(list(exposures.values()), float), offsets, labels, _usable_correlation(name, errors))
+        errors = np.column_stack(
+            [unit.residuals()[0, at : at + len(labels)] for unit, at in zip(held, offsets, strict=True)]
+        )
+        yield Book(
+            name,
+            kind,
+            held,
+            np.array(list(exposures.values()), float),
+            offsets,
+            labels,
+            _usable_correlation(name, errors),
+        )
 
 
 def _usable_correlation(name: str, errors: Floats) -> Floats:

@@ -11,7 +11,17 @@ from cyclecap.coverage.cycle import RULES, Cycle, triplet
 from cyclecap.coverage.fitted import in_series_order
 from cyclecap.exceptions import InputError
 
-COLUMNS = ["series", "rule", "level", "capital", "coverage", "downturn_coverage", "coverage_sd", "worst_period", "uplift"]
+COLUMNS = [
+    "series",
+    "rule",
+    "level",
+    "capital",
+    "coverage",
+    "downturn_coverage",
+    "coverage_sd",
+    "worst_period",
+    "uplift",
+]
 
 
 def check_fractions(values: Sequence[float], what: str) -> None:

@@ -52,7 +52,9 @@ class Cycle:
         def excess(capital: Floats, rows: np.ndarray) -> Floats:
             return np.log(np.nanmean(self.take(rows).shortfalls(capital), axis=1) / (1 - level))
 
-        found = find_root(excess, (lowest - 1e-6, highest + 1e-6), args=(np.arange(len(lowest)),), tolerances={"xatol": 1e-14})
+        found = find_root(
+            excess, (lowest - 1e-6, highest + 1e-6), args=(np.arange(len(lowest)),), tolerances={"xatol": 1e-14}
+        )
         if not found.success.all():
             raise ArithmeticError("no unconditional capital was found between the conditional quantiles")
         return found.x

@@ -30,7 +30,9 @@ class Batch:
         return conditional_moments(self.y, self.order, self.params, self.sigma, horizon)
 
 
-def conditional_moments(y: Floats, order: Order, params: Floats, sigma: Floats, horizon: int = 1) -> tuple[Floats, Floats]:
+def conditional_moments(
+    y: Floats, order: Order, params: Floats, sigma: Floats, horizon: int = 1
+) -> tuple[Floats, Floats]:
     """μ for each period and the horizon after it, (series, periods + 1, horizon), and σ_t, (series, periods + 1).
 
     Through unobserved periods μ carries on from the last observed one, but σ_t stays a one-period figure. The
@@ -53,7 +55,9 @@ def batches(prepared: pd.DataFrame, models: pd.DataFrame, singly: bool = False) 
         stops = np.array([rows[name].stop for name in names])
         y = padded([x[start:stop] for start, stop in zip(first, stops, strict=True)])
         params = np.array(group["params"].tolist(), float).reshape(len(names), len(order.terms))
-        yield Batch(names, order, y, first, stops - first, params, group["sigma"].to_numpy(float), group["dof"].to_numpy(float))
+        yield Batch(
+            names, order, y, first, stops - first, params, group["sigma"].to_numpy(float), group["dof"].to_numpy(float)
+        )
 
 
 def in_series_order(frames: list[pd.DataFrame], names: pd.Series, columns: list[str]) -> pd.DataFrame:

@@ -33,7 +33,8 @@ def fit_dof(residuals: Floats) -> Floats:
     """Each row's most likely degrees of freedom on DOF_GRID, for standardised residuals with NaN for none."""
     count, squares = (~np.isnan(residuals)).sum(axis=1), np.nan_to_num(residuals) ** 2
     likelihoods = [
-        -count * (special.betaln(0.5, dof / 2) + np.log(dof - 2) / 2) - (dof + 1) / 2 * np.log1p(squares / (dof - 2)).sum(axis=1)
+        -count * (special.betaln(0.5, dof / 2) + np.log(dof - 2) / 2)
+        - (dof + 1) / 2 * np.log1p(squares / (dof - 2)).sum(axis=1)
         for dof in DOF_GRID
     ]
     return DOF_GRID[np.argmax(likelihoods, axis=0)]

@@ -52,7 +52,9 @@ class Crossing:
 
     def worst(self) -> int:
         shortfalls = self.shortfalls().mean(axis=1)
-        return int(shortfalls.argmax() if shortfalls.max() > 1e-190 else self.by_cell(self.threshold).mean(axis=1).argmin())
+        return int(
+            shortfalls.argmax() if shortfalls.max() > 1e-190 else self.by_cell(self.threshold).mean(axis=1).argmin()
+        )
 
     def _under(self, rule: str, values: Floats) -> Floats:
         """Each replicate's mean over the mixture of all periods, or in the worst one."""
@@ -64,16 +66,26 @@ class Crossing:
 
     def expected_shortfall(self, rule: str, level: float) -> Floats:
         """Each replicate's mean loss beyond the capital."""
-        pairs = self.cell // REPLICATES == self.worst() if rule == "downturn" else ndtr(-self.threshold) > 1e-8 * (1 - level)
+        pairs = (
+            self.cell // REPLICATES == self.worst()
+            if rule == "downturn"
+            else ndtr(-self.threshold) > 1e-8 * (1 - level)
+        )
         norm, beyond = np.sqrt(1 + self.slope[pairs] ** 2), -self.threshold[pairs]
         excess = np.zeros(len(pairs))
-        excess[pairs] = bivariate_normal(self.base[pairs] / norm, beyond[:, None], self.slope[pairs] / norm) @ self.weights
+        excess[pairs] = (
+            bivariate_normal(self.base[pairs] / norm, beyond[:, None], self.slope[pairs] / norm) @ self.weights
+        )
         excess[pairs] -= self.capital * ndtr(beyond)
         return self.capital + self._under(rule, excess) / (1 - level)
 
     def contributions(self, rule: str, units: int) -> tuple[Floats, Floats]:
         """Each unit's mean loss given that the book loses exactly its capital (Euler's rule), and its error."""
-        losses = (ndtr(self.base + self.slope * self.threshold[:, None]) * self.weights).reshape(len(self.cell), units, -1).sum(axis=2)
+        losses = (
+            (ndtr(self.base + self.slope * self.threshold[:, None]) * self.weights)
+            .reshape(len(self.cell), units, -1)
+            .sum(axis=2)
+        )
         likelihood = density(self.threshold) / self.steepness
         parts = np.array([self._under(rule, likelihood * column) for column in losses.T])
         whole = self._under(rule, likelihood)
@@ -102,10 +114,14 @@ class JointLoss:
         self.offsets = np.zeros((REPLICATES, _PILOT, 1))
         if len(loading) > 1:  # Sobol's first coordinates are its best, so they take the directions that matter most
             importance = np.sqrt(pull / pull.max() + 1e-6)
-            values, vectors = np.linalg.eigh((covariance - np.outer(loading, loading)) * np.outer(importance, importance))
+            values, vectors = np.linalg.eigh(
+                (covariance - np.outer(loading, loading)) * np.outer(importance, importance)
+            )
             vectors *= np.sign(np.arange(1, len(values) + 1) @ vectors + 1e-9)  # LAPACK leaves the sign open
             factor = (vectors * np.sqrt(np.maximum(values, 0)))[:, :0:-1] / importance[:, None]
-            self.offsets = (normal_points(rng, points, len(loading) - 1) @ factor.T).reshape(REPLICATES, -1, len(loading))
+            self.offsets = (normal_points(rng, points, len(loading) - 1) @ factor.T).reshape(
+                REPLICATES, -1, len(loading)
+            )
 
     def at_capital(self, capital: float) -> Crossing:
         return self._refined(capital, None, 0.0)
@@ -131,11 +147,16 @@ class JointLoss:
         for turn in range(500):
             probits = base[moving] + slope[moving] * threshold[moving, None]
             loss = ndtr(probits) @ self.weights + 1e-300
-            log_loss[moving], steepness[moving] = np.log(loss), (density(probits) * slope[moving]) @ self.weights / loss + 1e-12
+            log_loss[moving], steepness[moving] = (
+                np.log(loss),
+                (density(probits) * slope[moving]) @ self.weights / loss + 1e-12,
+            )
             shift = 0.0
             if rule is not None:
                 aimed = np.clip(threshold + (log_capital - log_loss) / steepness, -_REACH, _REACH)
-                tails, falls = (np.bincount(period, share * v) / REPLICATES for v in (ndtr(-aimed), density(aimed) / steepness))
+                tails, falls = (
+                    np.bincount(period, share * v) / REPLICATES for v in (ndtr(-aimed), density(aimed) / steepness)
+                )
                 counted = tails.argmax() if rule == "downturn" else slice(None)
                 z = ndtri(np.clip(tails[counted].mean(), 1e-300, 1 - 1e-15))
                 limit = 0.5 / (1 + turn / 10)  # narrows, so that it cannot cycle

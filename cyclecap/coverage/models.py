@@ -34,9 +34,18 @@ class ModelSpec:
     innovations: Literal["normal", "t"] = "normal"
     engine: Engine = "fast"
 
+    def __post_init__(self) -> None:
+        for text in (self.order, *self.orders.values(), f"{self.max_p},{self.d},{self.max_q}"):
+            if text is not None:
+                Order.parse(text)
+
     def candidates(self, series: str) -> tuple[Order, ...]:
         given = self.orders.get(series, self.order)
-        return (Order.parse(given, self.drift),) if given else tuple(candidates(self.max_p, self.d, self.max_q, self.drift))
+        return (
+            (Order.parse(given, self.drift),)
+            if given
+            else tuple(candidates(self.max_p, self.d, self.max_q, self.drift))
+        )
 
 
 def first_usable(x: Floats, d: int) -> int:
@@ -54,7 +63,10 @@ def residuals(y: Floats, order: Order, params: Floats, sigma: Floats) -> Floats:
 
 def fit_rows(rows: list[Floats], orders: tuple[Order, ...], spec: ModelSpec) -> list[dict[str, Any]]:
     """One record a series, with the columns of the models table. Each row starts at its first usable period."""
-    needed = max(MIN_OBSERVATIONS, 3 * len(orders[-1].terms), 2 * max(orders[-1].ar + orders[-1].ma, default=0)) + orders[0].d
+    needed = (
+        max(MIN_OBSERVATIONS, 3 * len(orders[-1].terms), 2 * max(orders[-1].ar + orders[-1].ma, default=0))
+        + orders[0].d
+    )
     records: list[dict[str, Any]] = []
     for x in rows:
         seen = x[~np.isnan(x)]
@@ -62,7 +74,16 @@ def fit_rows(rows: list[Floats], orders: tuple[Order, ...], spec: ModelSpec) -> 
             reason = f"only {len(seen)} usable periods; the model needs {needed}"
         else:
             reason = "the rate never varies" if np.ptp(np.diff(seen, orders[0].d)) < 1e-9 else ""
-        records.append({"status": "failed", "reason": reason, "mean": False, "observations": len(seen), "converged": False, "engine": spec.engine})
+        records.append(
+            {
+                "status": "failed",
+                "reason": reason,
+                "mean": False,
+                "observations": len(seen),
+                "converged": False,
+                "engine": spec.engine,
+            }
+        )
     usable = np.flatnonzero([not record["reason"] for record in records])
     if not len(usable):
         return records

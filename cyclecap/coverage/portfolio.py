@@ -28,7 +28,7 @@ def coverage_figures(book: Book, crossing: Crossing) -> dict[str, Any]:
 
 
 def assess_books(
-    books: Iterable[Book], levels: Sequence[float], horizons: Sequence[int] = (), seed: int = 0, points: int = 512
+    books: Iterable[Book], levels: Sequence[float], horizons: Sequence[int] = (), seed: int = 0, points: int = 256
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each book's capital as a fraction of its exposure, and each portfolio's contributions, which add up to it.
 
@@ -50,23 +50,51 @@ def assess_books(
             loss = joint_loss(book, horizon, seed, points)
             for rule, level in ((rule, level) for rule in RULES for level in levels):
                 crossing = loss.at_level(rule, level)
-                capital, error, beyond = crossing.capital, crossing.capital_error(rule), crossing.expected_shortfall(rule, level)
+                capital, error, beyond = (
+                    crossing.capital,
+                    crossing.capital_error(rule),
+                    crossing.expected_shortfall(rule, level),
+                )
                 if error > IMPRECISE * capital:
-                    note("imprecise", book.name, f"its capital has a standard error of {error / capital:.1%}; raise `points`")
+                    note(
+                        "imprecise",
+                        book.name,
+                        f"its capital has a standard error of {error / capital:.1%}; raise `points`",
+                    )
                 case = {"book": book.name, "horizon_periods": horizon, "rule": rule, "level": level}
-                row = case | {"kind": book.kind, "capital": capital, "capital_se": error, **coverage_figures(book, crossing)}
-                row |= {"expected_loss": loss.expected, "expected_shortfall": beyond.mean(), "expected_shortfall_se": standard_error(beyond)}
-                row |= dict.fromkeys(("capital_amount", "diversification_benefit", "diversification_benefit_se"), np.nan)
+                row = case | {
+                    "kind": book.kind,
+                    "capital": capital,
+                    "capital_se": error,
+                    **coverage_figures(book, crossing),
+                }
+                row |= {
+                    "expected_loss": loss.expected,
+                    "expected_shortfall": beyond.mean(),
+                    "expected_shortfall_se": standard_error(beyond),
+                }
+                row |= dict.fromkeys(
+                    ("capital_amount", "diversification_benefit", "diversification_benefit_se"), np.nan
+                )
                 if book.kind == "series":
-                    solved.setdefault((book.name, book.periods[0], book.periods[-1], horizon), {})[rule, level] = capital, error
+                    solved.setdefault((book.name, book.periods[0], book.periods[-1], horizon), {})[rule, level] = (
+                        capital,
+                        error,
+                    )
                 else:
-                    alone = np.array([standalone(book.alone(at), horizon)[rule, level] for at in range(len(book.units))])
+                    alone = np.array(
+                        [standalone(book.alone(at), horizon)[rule, level] for at in range(len(book.units))]
+                    )
                     alone *= book.weights[:, None]
                     row["capital_amount"] = capital * book.exposures.sum()
                     row["diversification_benefit"] = alone[:, 0].sum() - capital
                     row["diversification_benefit_se"] = np.linalg.norm([*alone[:, 1], error])
                     shares, errors = crossing.contributions(rule, len(book.units))
-                    columns = {"series": [unit.names[0] for unit in book.units], "weight": book.weights, "contribution": shares}
+                    columns = {
+                        "series": [unit.names[0] for unit in book.units],
+                        "weight": book.weights,
+                        "contribution": shares,
+                    }
                     columns |= {"contribution_se": errors, "standalone": alone[:, 0], "standalone_se": alone[:, 1]}
                     parts.append(pd.DataFrame(case | columns))
                 rows.append(row)

@@ -64,7 +64,11 @@ def prepare(
             found = f"{low.sum()} rates are below {floor:g} ({listed(np.array(text)[low], 3)})"
             if nonpositive == "error":
                 raise InputError(f"{name}: {found}")
-            treatment = "left out of the fit" if nonpositive == "exclude" else "raised to that floor, which can decide the capital"
+            treatment = (
+                "left out of the fit"
+                if nonpositive == "exclude"
+                else "raised to that floor, which can decide the capital"
+            )
             note("floored", name, f"{found}; {treatment}")
         raw = ndtri(np.where(low, floor if nonpositive == "floor" else np.nan, full))
         stl = per_year > 1 and (seasonal == "stl" or (seasonal == "auto" and not adjusted[rows.start]))

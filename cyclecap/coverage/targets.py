@@ -31,6 +31,8 @@ def rating_capital(losses: pd.DataFrame, default_rates: pd.DataFrame, ratings: S
             for rule, annual in (("unconditional", years.mean()), ("downturn", years.max())):
                 assessed = assess(losses.iloc[rows], [(1 - annual) ** (1 / periods.parse(first).per_year)])
                 span = {"first_year": years.index[0], "last_year": years.index[-1]}
-                frames.append(assessed[assessed["rule"] == rule].assign(rating=rating, annual_default_rate=annual, **span))
+                frames.append(
+                    assessed[assessed["rule"] == rule].assign(rating=rating, annual_default_rate=annual, **span)
+                )
     columns = [*COLUMNS[:-1], "rating", "annual_default_rate", "first_year", "last_year"]
     return pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)

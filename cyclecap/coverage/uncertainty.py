@@ -39,7 +39,9 @@ def _refitted(unit: Batch, rng: np.random.Generator, draws: int, engine: Engine)
     fits = (fast if engine == "fast" else reference).fit(y, order)
     good = fits.converged
     params, sigma = fits.params[good], fits.sigma[good]
-    heavy = np.full(len(sigma), np.nan) if np.isnan(dof) else innovations.fit_dof(residuals(y[good], order, params, sigma))
+    heavy = (
+        np.full(len(sigma), np.nan) if np.isnan(dof) else innovations.fit_dof(residuals(y[good], order, params, sigma))
+    )
     return _cycle(unit, params, sigma, heavy)
 
 
@@ -48,7 +50,9 @@ def _interval(name: str, values: Floats, confidence: float) -> dict[str, float]:
     figures = {}
     for end, share in (("low", (1 - confidence) / 2), ("high", (1 + confidence) / 2)):
         deviation = np.sqrt(share * (1 - share) / len(values))
-        below, at, above = np.quantile(values, np.clip([share - deviation, share, share + deviation], 0, 1), method="weibull")
+        below, at, above = np.quantile(
+            values, np.clip([share - deviation, share, share + deviation], 0, 1), method="weibull"
+        )
         figures |= {f"{name}_{end}": at, f"{name}_{end}_se": (above - below) / 2}
     return figures
 
@@ -64,9 +68,16 @@ def bootstrap(
     rows = []
     for unit in batches(prepared, models, singly=True) if draws else ():
         name = unit.names[0]
-        fitted, drawn = _cycle(unit, unit.params, unit.sigma, unit.dof), _refitted(unit, stream(seed, "bootstrap", name), draws, engine)
+        fitted, drawn = (
+            _cycle(unit, unit.params, unit.sigma, unit.dof),
+            _refitted(unit, stream(seed, "bootstrap", name), draws, engine),
+        )
         if len(drawn.mu) < draws:
-            note("skipped", name, f"{draws - len(drawn.mu)} of {draws} bootstrap refits did not converge and were left out")
+            note(
+                "skipped",
+                name,
+                f"{draws - len(drawn.mu)} of {draws} bootstrap refits did not converge and were left out",
+            )
         for rule, level in ((rule, level) for rule in RULES for level in levels if 2 * len(drawn.mu) > draws):
             capital = fitted.capital(rule, level)
             row = {"series": name, "rule": rule, "level": level, "confidence": confidence, "draws": len(drawn.mu)}
@@ -80,18 +91,29 @@ def window_sensitivity(
     prepared: pd.DataFrame, spec: ModelSpec, levels: Sequence[float], treatment: dict[str, Any]
 ) -> pd.DataFrame:
     """Capital on the whole window and with a quarter or a half cut from either end, each adjusted and fitted anew."""
-    cuts = {"whole": (0, 1), "last three quarters": (0.25, 1), "last half": (0.5, 1), "first three quarters": (0, 0.75), "first half": (0, 0.5)}
+    cuts = {
+        "whole": (0, 1),
+        "last three quarters": (0.25, 1),
+        "last half": (0.5, 1),
+        "first three quarters": (0, 0.75),
+        "first half": (0, 0.5),
+    }
     pieces, orders, described = [], {}, []
     for name, rows in blocks(prepared["series"]):
         series = prepared.iloc[rows]
         for window, (low, high) in cuts.items():
-            piece, label = series.iloc[int(low * len(series)) : int(high * len(series))].dropna(subset="rate"), str(len(pieces))
+            piece, label = (
+                series.iloc[int(low * len(series)) : int(high * len(series))].dropna(subset="rate"),
+                str(len(pieces)),
+            )
             if piece.empty:
                 continue
             pieces.append(piece.assign(series=label, adjusted=~piece["stl"]))
             orders |= {label: spec.orders[name]} if name in spec.orders else {}
             first, last = piece["period"].iloc[[0, -1]]
-            described.append({"label": label, "series": name, "window": window, "first_period": first, "last_period": last})
+            described.append(
+                {"label": label, "series": name, "window": window, "first_period": first, "last_period": last}
+            )
     if not pieces:
         return pd.DataFrame()
     with collect_notes():  # they would repeat the whole window's; a window that cannot be fitted is noted below
@@ -101,5 +123,10 @@ def window_sensitivity(
     for row in table[table["reason"] != ""].itertuples():
         note("skipped", row.series, f"no capital for the {row.window} of the window: {row.reason}")
     table = table.merge(assess(conditional_losses(cut, models)[0], levels).rename(columns={"series": "label"}))
-    whole = table["capital"].where(table["window"] == "whole").groupby([table["series"], table["rule"], table["level"]]).transform("max")
+    whole = (
+        table["capital"]
+        .where(table["window"] == "whole")
+        .groupby([table["series"], table["rule"], table["level"]])
+        .transform("max")
+    )
     return table.assign(change=table["capital"] / whole - 1)

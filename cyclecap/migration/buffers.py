@@ -22,7 +22,9 @@ def matched_recoveries(default_rate: pd.Series, observed: pd.Series, worst: floa
     return (series - series.min() + worst).clip(upper=1)
 
 
-def buffers_through_time(annual: pd.DataFrame, overall: pd.Series, recoveries: pd.DataFrame, terms: Assumptions) -> pd.DataFrame:
+def buffers_through_time(
+    annual: pd.DataFrame, overall: pd.Series, recoveries: pd.DataFrame, terms: Assumptions
+) -> pd.DataFrame:
     """What is left of each buffer at the end of every longest horizon, after the losses above average in it.
 
     `overall` is the default rate of all ratings by year.
@@ -32,7 +34,9 @@ def buffers_through_time(annual: pd.DataFrame, overall: pd.Series, recoveries: p
         note("assumed", "buffers", "no history of recoveries is given, so every year takes the worst-case recovery")
         recovery = pd.Series(terms.worst_recovery, overall.index)
     elif recoveries["kind"].nunique() > 1:
-        raise InputError(f"the recoveries have several columns ({listed(recoveries['kind'].unique())}); choose with `column`")
+        raise InputError(
+            f"the recoveries have several columns ({listed(recoveries['kind'].unique())}); choose with `column`"
+        )
     else:
         recovery = matched_recoveries(overall, recoveries.set_index("year")["recovery"], terms.worst_recovery)
     with collect_notes():  # the worst-case table has made them
@@ -44,11 +48,22 @@ def buffers_through_time(annual: pd.DataFrame, overall: pd.Series, recoveries: p
         places = pricing.whole_windows(sample, horizon)
         defaulted, recovered = pricing.cumulative_defaults(sample.p[places]), recovery[sample.first].to_numpy()[places]
         usual = pricing.losses(defaulted, coupon, terms.average_recovery, terms.interest).mean(axis=0)
-        excess = (pricing.losses(defaulted, coupon, recovered[:, None], terms.interest) - usual) * pricing.per_exposure(coupon, horizon)
+        excess = (pricing.losses(defaulted, coupon, recovered[:, None], terms.interest) - usual) * pricing.per_exposure(
+            coupon, horizon
+        )
         for name, w in weights.items():
             drawn = np.maximum(excess @ w.to_numpy(), 0)
             basel = capital["basel2_capital"][name] * buffer_ratio("basel3") / parameters("basel3")["minimum_ratio"]
             columns = {"exposure": name, "kind": kind, "year": sample.first[places[:, -1]], "horizon_years": horizon}
-            columns |= {"recovery": recovered[:, -1], "cumulative_default": defaulted[..., -1] @ w.to_numpy(), "excess_loss": drawn}
-            frames.append(pd.DataFrame(columns | {"worst_case_buffer": capital["capital_ead"][name] - drawn, "basel3_buffer": basel - drawn}))
+            columns |= {
+                "recovery": recovered[:, -1],
+                "cumulative_default": defaulted[..., -1] @ w.to_numpy(),
+                "excess_loss": drawn,
+            }
+            frames.append(
+                pd.DataFrame(
+                    columns
+                    | {"worst_case_buffer": capital["capital_ead"][name] - drawn, "basel3_buffer": basel - drawn}
+                )
+            )
     return pd.concat(frames, ignore_index=True)

@@ -35,7 +35,9 @@ def _cohort_counts(history: History, year: Ints, years: int) -> Floats:
 
 def _occupancy(start: Ints, stop: Ints, state: Ints, length: int, size: int) -> Ints:
     """(length, size): how many of the spells [start, stop) are in each state at each step."""
-    entering, leaving = (np.bincount(np.minimum(at, length) * size + state, minlength=(length + 1) * size) for at in (start, stop))
+    entering, leaving = (
+        np.bincount(np.minimum(at, length) * size + state, minlength=(length + 1) * size) for at in (start, stop)
+    )
     return (entering - leaving).reshape(-1, size).cumsum(axis=0)[:-1]
 
 
@@ -50,7 +52,9 @@ def _duration_counts(history: History, year: Ints, edges: Ints) -> tuple[Floats,
     when = np.roll(year, -1)
     moved = rated & continues & (following >= 0) & (following != state) & (when < years)
     cells = (when[moved] * size + state[moved]) * (size + 1) + following[moved]
-    return np.bincount(cells, minlength=years * size * (size + 1)).reshape(years, size, size + 1).astype(float), exposure
+    return np.bincount(cells, minlength=years * size * (size + 1)).reshape(years, size, size + 1).astype(
+        float
+    ), exposure
 
 
 def estimate_matrices(history: History, method: Method = "cohort", last_year: int | None = None) -> pd.DataFrame:
@@ -61,13 +65,21 @@ def estimate_matrices(history: History, method: Method = "cohort", last_year: in
     """
     from scipy.linalg import expm
 
-    opening, closing = (dt.date(1970, 1, 1) + dt.timedelta(int(day)) for day in (history.day.min() - 1, history.day.max()))
+    opening, closing = (
+        dt.date(1970, 1, 1) + dt.timedelta(int(day)) for day in (history.day.min() - 1, history.day.max())
+    )
     if last_year is None:
         last_year = (closing + dt.timedelta(_GRACE_DAYS)).year - 1
         if closing > dt.date(last_year + 1, 1, 1):
-            note("skipped", history.source, f"ends on {closing}, so {closing.year} has no matrix; --last-year says if it is complete")
+            note(
+                "skipped",
+                history.source,
+                f"ends on {closing}, so {closing.year} has no matrix; --last-year says if it is complete",
+            )
     if last_year <= opening.year:
-        raise InputError(f"{history.source}: covers no whole calendar year; --last-year says through which it is complete")
+        raise InputError(
+            f"{history.source}: covers no whole calendar year; --last-year says through which it is complete"
+        )
     calendar = np.arange(opening.year, last_year + 2)
     edges = (calendar - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64)
     year = (np.searchsorted(edges, np.arange(edges[0], history.day.max() + 1)) - 1)[history.day - edges[0]]
@@ -86,8 +98,14 @@ def estimate_matrices(history: History, method: Method = "cohort", last_year: in
     if not keep.any():
         raise InputError(f"{history.source}: no issuer is rated through a whole calendar year")
     stack = Stack(calendar[:-1][keep], calendar[:-1][keep], history.scale, p[keep], issuers[keep])
-    if thin := [f"{stack.first[m]} {stack.scale[r]} ({stack.issuers[m, r]:.0f})" for m, r in np.argwhere(stack.issuers < THIN)]:
-        note("thin", history.source, f"{len(thin)} of {stack.issuers.size} rows rest on fewer than {THIN} issuers: {listed(thin)}")
+    if thin := [
+        f"{stack.first[m]} {stack.scale[r]} ({stack.issuers[m, r]:.0f})" for m, r in np.argwhere(stack.issuers < THIN)
+    ]:
+        note(
+            "thin",
+            history.source,
+            f"{len(thin)} of {stack.issuers.size} rows rest on fewer than {THIN} issuers: {listed(thin)}",
+        )
     if counts[keep][:, :, -1].sum() < THIN:
         note("thin", history.source, f"its matrices hold only {counts[keep][:, :, -1].sum():.0f} defaults")
     return stack.table().assign(count=counts[keep].ravel())

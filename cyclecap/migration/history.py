@@ -40,9 +40,20 @@ def mobility_table(matrices: pd.DataFrame, annual: pd.DataFrame) -> pd.DataFrame
     """Of each average matrix as given, and of each year."""
     given, yearly = Stack.of(matrices), Stack.of(annual)
     spans = ((given.last > given.first) | (given.first == 0)) & ~np.isnan(given.p).any(axis=(1, 2))
-    averages = {"first_year": given.first[spans], "last_year": given.last[spans], "origin": "average", "mobility": mobility(given.p[spans])}
-    years = {"first_year": yearly.first, "last_year": yearly.last, "origin": annual.groupby("year")["origin"].first().to_numpy()}
-    table = pd.concat([pd.DataFrame(averages), pd.DataFrame(years | {"mobility": mobility(yearly.p)})], ignore_index=True)
+    averages = {
+        "first_year": given.first[spans],
+        "last_year": given.last[spans],
+        "origin": "average",
+        "mobility": mobility(given.p[spans]),
+    }
+    years = {
+        "first_year": yearly.first,
+        "last_year": yearly.last,
+        "origin": annual.groupby("year")["origin"].first().to_numpy(),
+    }
+    table = pd.concat(
+        [pd.DataFrame(averages), pd.DataFrame(years | {"mobility": mobility(yearly.p)})], ignore_index=True
+    )
     return table.astype({"first_year": "Int64", "last_year": "Int64"}).replace({"first_year": 0, "last_year": 0}, pd.NA)
 
 
@@ -65,11 +76,34 @@ def trends(default_rates: pd.DataFrame, recessions: pd.DataFrame) -> pd.DataFram
         lags = int(4 * (len(years) / 100) ** (2 / 9))
         for shape, terms in (("linear", ["trend"]), ("quadratic", ["trend", "trend_squared"])):
             for with_dummies in (False, True)[: 1 + (0 < len(dummies) < len(years) - 5)]:
-                design = np.column_stack([*(time ** (power + 1) for power in range(len(terms))), np.ones(len(time)), *dummies * with_dummies])
-                fit = OLS(rate, design).fit(cov_type="HAC", cov_kwds={"maxlags": lags, "use_correction": True}, use_t=True)
+                design = np.column_stack(
+                    [*(time ** (power + 1) for power in range(len(terms))), np.ones(len(time)), *dummies * with_dummies]
+                )
+                fit = OLS(rate, design).fit(
+                    cov_type="HAC", cov_kwds={"maxlags": lags, "use_correction": True}, use_t=True
+                )
                 rows += [
-                    (rating, shape, with_dummies, term, fit.params[at], fit.bse[at], fit.tvalues[at], fit.pvalues[at], fit.rsquared_adj)
+                    (
+                        rating,
+                        shape,
+                        with_dummies,
+                        term,
+                        fit.params[at],
+                        fit.bse[at],
+                        fit.tvalues[at],
+                        fit.pvalues[at],
+                        fit.rsquared_adj,
+                    )
                     for at, term in enumerate(terms)
                 ]
-    columns = ["rating", "shape", "recession_dummies", "term", "coefficient", "standard_error", "t_statistic", "p_value"]
+    columns = [
+        "rating",
+        "shape",
+        "recession_dummies",
+        "term",
+        "coefficient",
+        "standard_error",
+        "t_statistic",
+        "p_value",
+    ]
     return pd.DataFrame(rows, columns=[*columns, "adjusted_r2"])

@@ -31,13 +31,19 @@ def portfolio_weights(scale: list[str], portfolios: RatingPortfolios | None) -> 
     """A column a portfolio, adding up to 1 over the scale. With none given, Gordy's four where the scale allows."""
     if not portfolios:
         if [ratings.grade(name) for name in scale] != list(range(len(ratings.LETTERS))):
-            note("skipped", "rating portfolios", "the four standard ones need the seven letter grades; fold, or name your own")
+            note(
+                "skipped",
+                "rating portfolios",
+                "the four standard ones need the seven letter grades; fold, or name your own",
+            )
             return pd.DataFrame(index=scale, dtype=float)
         portfolios = {name: dict(zip(scale, shares, strict=True)) for name, shares in GORDY.items()}
     columns = {name: np.zeros(len(scale)) for name in portfolios}
     for name, held in portfolios.items():
         if name in scale or not all(0 <= amount < np.inf for amount in held.values()) or not sum(held.values()):
-            raise InputError(f"portfolio '{name}' needs a name that no rating has, and amounts of zero or more, not all zero")
+            raise InputError(
+                f"portfolio '{name}' needs a name that no rating has, and amounts of zero or more, not all zero"
+            )
         for rating, amount in held.items():
             columns[name][place_on(scale, rating)] += amount / sum(held.values())
     return pd.DataFrame(columns, scale)

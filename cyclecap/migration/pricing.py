@@ -17,7 +17,9 @@ PAR_MATURITY = 3  # of the loan whose coupon prices it at par
 
 def windows(years: Ints, horizon: int) -> Ints:
     """(starts, horizon) places of every run of consecutive years."""
-    starts = np.array([at for at in range(len(years) - horizon + 1) if years[at + horizon - 1] - years[at] == horizon - 1], int)
+    starts = np.array(
+        [at for at in range(len(years) - horizon + 1) if years[at + horizon - 1] - years[at] == horizon - 1], int
+    )
     return starts[:, None] + np.arange(horizon)
 
 
@@ -26,7 +28,9 @@ def whole_windows(stack: Stack, horizon: int) -> Ints:
         raise InputError(f"a horizon must be 1 to {MAX_HORIZON} years, not {horizon}")
     found = windows(stack.first, horizon)
     if not len(found):
-        raise InputError(f"the years {stack.first[0]}-{stack.first[-1]} hold no {horizon} in a row; choose a shorter horizon")
+        raise InputError(
+            f"the years {stack.first[0]}-{stack.first[-1]} hold no {horizon} in a row; choose a shorter horizon"
+        )
     return found
 
 
@@ -64,6 +68,13 @@ def per_exposure(coupon: Floats, horizon: int) -> Floats:
 def basel2_capital(average: Floats, coupon: Floats, recovery: float, horizon: int) -> Floats:
     """The corporate IRB capital of each rating, with the recovery on par and the cash flows' mean time as maturity."""
     maturity = (coupon * horizon * (horizon + 1) / 2 + horizon) / (1 + horizon * coupon)
-    exposures = pd.DataFrame({"asset_class": "corporate", "pd": average[:, -1], "lgd": 1 - recovery / (1 + coupon), "maturity_years": maturity})
+    exposures = pd.DataFrame(
+        {
+            "asset_class": "corporate",
+            "pd": average[:, -1],
+            "lgd": 1 - recovery / (1 + coupon),
+            "maturity_years": maturity,
+        }
+    )
     with collect_notes():  # the PD floor and the cap on maturity are part of the stated method
         return basel_capital(exposures, "basel2")["capital"].to_numpy()

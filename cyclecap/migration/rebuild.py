@@ -1,6 +1,6 @@
 """A matrix for every year, from annual matrices, averages over spans of years, and annual default rates."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from cyclecap import ratings
 from cyclecap.arrays import Floats, ratio
-from cyclecap.exceptions import InputError, listed
+from cyclecap.exceptions import InputError, listed, suggest
 from cyclecap.migration.stack import Stack
 from cyclecap.notes import note
 from cyclecap.sources.yearly import ALL_RATED
@@ -22,12 +22,22 @@ def _span_matrix(stack: Stack, at: int) -> Floats:
     inside = np.flatnonzero((stack.first >= stack.first[at]) & (stack.last <= stack.last[at]))
     inside = inside[inside != at]
     width = stack.last - stack.first + 1
-    outermost = [i for i in inside if ((stack.first[inside] <= stack.first[i]) & (stack.last[inside] >= stack.last[i])).sum() == 1]
+    outermost = [
+        i
+        for i in inside
+        if ((stack.first[inside] <= stack.first[i]) & (stack.last[inside] >= stack.last[i])).sum() == 1
+    ]
     if not outermost or width[outermost].sum() >= width[at]:
         return stack.p[at]
-    rest = (width[at] * stack.p[at] - np.tensordot(width[outermost], stack.p[outermost], 1)) / (width[at] - width[outermost].sum())
+    rest = (width[at] * stack.p[at] - np.tensordot(width[outermost], stack.p[outermost], 1)) / (
+        width[at] - width[outermost].sum()
+    )
     if rest.min() < -1e-3:
-        note("repaired", "matrices", f"taking narrower spans out of {stack.first[at]}-{stack.last[at]} left cells down to {rest.min():.2%}, set to zero")
+        note(
+            "repaired",
+            "matrices",
+            f"taking narrower spans out of {stack.first[at]}-{stack.last[at]} left cells down to {rest.min():.2%}, set to zero",
+        )
     rest = np.maximum(rest, 0)
     return rest / rest.sum(axis=1, keepdims=True)
 
@@ -48,7 +58,13 @@ def one_factor_shift(average: Floats, defaults: Floats) -> Floats:
 
     if not used.any():
         return average
-    shift = -MAX_SHIFT if excess(-MAX_SHIFT) >= 0 else MAX_SHIFT if excess(MAX_SHIFT) <= 0 else brentq(excess, -MAX_SHIFT, MAX_SHIFT)
+    shift = (
+        -MAX_SHIFT
+        if excess(-MAX_SHIFT) >= 0
+        else MAX_SHIFT
+        if excess(MAX_SHIFT) <= 0
+        else brentq(excess, -MAX_SHIFT, MAX_SHIFT)
+    )
     at_or_below = ndtr(thresholds + shift)
     at_or_below[:, 0] = 1
     return -np.diff(at_or_below, axis=1, append=0)
@@ -68,18 +84,26 @@ def _rates_by_year(stack: Stack, default_rates: pd.DataFrame) -> tuple[Stack, pd
     if ratings.on_agency_scale(stack.scale) and graded and not any(name[-1] in "123+-" for name in graded):
         split_bottom = sum(ratings.grade(name) == 6 for name in graded) > 1
         stack = stack if split_bottom else stack.folded()
-    by_letter = len({ratings.grade(name) for name in stack.scale}) == len(stack.scale) and ratings.on_agency_scale(stack.scale)
+    by_letter = len({ratings.grade(name) for name in stack.scale}) == len(stack.scale) and ratings.on_agency_scale(
+        stack.scale
+    )
     match = ratings.grade if by_letter and len(set(map(ratings.grade, graded))) == len(graded) else ratings.identity
     columns = {match(name): name for name in wide}
     chosen = [columns.get(match(name), "") for name in stack.scale]
     if not any(chosen):
-        raise InputError(f"the default rates are for {listed(wide)}, and the matrices for none of them: {listed(stack.scale)}")
+        raise InputError(
+            f"the default rates are for {listed(wide)}, and the matrices for none of them: {listed(stack.scale)}"
+        )
     if unused := [name for name in wide if name not in (*chosen, ALL_RATED)]:
         note("skipped", "default rates", f"columns that the matrices do not have: {listed(unused)}")
     wide = wide.reindex(columns=chosen).set_axis(stack.scale, axis=1)
     for name in stack.scale:
         if wide[name].isna().any():
-            note("assumed", "default rates", f"none for {name} in {listed(wide.index[wide[name].isna()], 3)}, where the matrix's own is kept")
+            note(
+                "assumed",
+                "default rates",
+                f"none for {name} in {listed(wide.index[wide[name].isna()], 3)}, where the matrix's own is kept",
+            )
     return stack, wide
 
 
@@ -92,14 +116,20 @@ def annual_matrices(
     rates; those rates then replace the default column. `origin` is `observed` for a year's own matrix as given,
     `rebuilt` where default rates went in, and `stylised` for a bare average.
     """
+    if method not in get_args(Rebuild):
+        raise InputError(f"unknown method '{method}'; {suggest(method, get_args(Rebuild))}")
     stack = Stack.of(matrices)
     stack = (stack.folded() if fold else stack).filled()
     width = np.where(stack.first == 0, 9999, stack.last - stack.first + 1)
     if default_rates is None or default_rates.empty:
         if method != "span" or (stack.first == 0).any():
-            raise InputError("a matrix without years, or a one-factor shift, needs annual default rates; give --default-rates")
+            raise InputError(
+                "a matrix without years, or a one-factor shift, needs annual default rates; give --default-rates"
+            )
         rates = pd.DataFrame(columns=stack.scale, dtype=float)
-        years = sorted({year for first, last in zip(stack.first, stack.last, strict=True) for year in range(first, last + 1)})
+        years = sorted(
+            {year for first, last in zip(stack.first, stack.last, strict=True) for year in range(first, last + 1)}
+        )
     else:
         stack, rates = _rates_by_year(stack, default_rates)
         years = sorted({*rates.index, *stack.first[width == 1]})
@@ -120,7 +150,13 @@ def annual_matrices(
             base, basis = one_factor_shift(base, defaults), f"{basis}, shifted"
         p.append(_with_defaults(base, defaults))
         issuers.append(stack.issuers[at] if own else np.full(len(base), np.nan))
-        origins.append("observed" if own and np.allclose(p[-1], base, rtol=0, atol=1e-12) else "rebuilt" if year in rates.index else "stylised")
+        origins.append(
+            "observed"
+            if own and np.allclose(p[-1], base, rtol=0, atol=1e-12)
+            else "rebuilt"
+            if year in rates.index
+            else "stylised"
+        )
         bases.append(basis)
     _describe(np.array(years), np.array(origins), outside)
     table = Stack(np.array(years), np.array(years), stack.scale, np.array(p), np.array(issuers)).table()
@@ -138,14 +174,20 @@ def _describe(years: np.ndarray, origins: np.ndarray, outside: list[int]) -> Non
             "default study, fixes that: give it as --default-rates, or as [transitions] default_rates",
         )
     if rebuilt := (origins == "rebuilt").sum():
-        note("rebuilt", "rating history", f"{rebuilt} of {len(years)} annual matrices are rebuilt from default rates, not observed")
+        note(
+            "rebuilt",
+            "rating history",
+            f"{rebuilt} of {len(years)} annual matrices are rebuilt from default rates, not observed",
+        )
     if outside:
         note("assumed", "rating history", f"no matrix covers {listed(outside)}, so the widest average stands in")
     if (np.diff(years) > 1).any():
         note("gap", "rating history", f"has a gap after {listed(years[:-1][np.diff(years) > 1])}; no horizon spans it")
 
 
-def default_rate_history(annual: pd.DataFrame, default_rates: pd.DataFrame | None, weights: Floats | None) -> pd.DataFrame:
+def default_rate_history(
+    annual: pd.DataFrame, default_rates: pd.DataFrame | None, weights: Floats | None
+) -> pd.DataFrame:
     """Each rating's default rate by year, and that of all ratings: as published, or else weighted by issuers, by
     `weights`, or equally."""
     stack = Stack.of(annual)
@@ -156,6 +198,10 @@ def default_rate_history(annual: pd.DataFrame, default_rates: pd.DataFrame | Non
         overall = published.reindex(rates.index).astype(float).fillna(overall)
     if overall.isna().any():
         how = "equally" if weights is None else "as the portfolios do on average"
-        note("assumed", "rating history", f"the default rate of all ratings weighs them {how} in {overall.isna().sum()} years")
+        note(
+            "assumed",
+            "rating history",
+            f"the default rate of all ratings weighs them {how} in {overall.isna().sum()} years",
+        )
         overall = overall.fillna(pd.Series(np.average(rates, axis=1, weights=weights), rates.index))
     return rates.assign(**{ALL_RATED: overall}).reset_index().melt("year", var_name="rating", value_name="default_rate")

@@ -27,7 +27,10 @@ class Stack:
         columns = ["year", "year"] if "year" in table else ["first_year", "last_year"]
         spans, codes = np.unique(table[columns].fillna(0).to_numpy(int), axis=0, return_inverse=True)
         scale = table["from"].unique().tolist()
-        start, end = pd.Index(scale).get_indexer(table["from"]), pd.Index([*scale, ratings.DEFAULT]).get_indexer(table["to"])
+        start, end = (
+            pd.Index(scale).get_indexer(table["from"]),
+            pd.Index([*scale, ratings.DEFAULT]).get_indexer(table["to"]),
+        )
         if (end < 0).any() or len(table) != len(spans) * len(scale) * (len(scale) + 1):
             raise InputError("each matrix needs one cell from every rating to every rating and to D")
         p, issuers = np.zeros((len(spans), len(scale), len(scale) + 1)), np.full((len(spans), len(scale)), np.nan)
@@ -38,14 +41,19 @@ class Stack:
     def table(self) -> pd.DataFrame:
         matrix, start, end = np.indices(self.p.shape).reshape(3, -1)
         names = pd.array([*self.scale, ratings.DEFAULT], "str")
-        years = {name: pd.Series(values[matrix], dtype="Int64").replace(0, pd.NA) for name, values in (("first_year", self.first), ("last_year", self.last))}
+        years = {
+            name: pd.Series(values[matrix], dtype="Int64").replace(0, pd.NA)
+            for name, values in (("first_year", self.first), ("last_year", self.last))
+        }
         cells = {"from": names.take(start), "to": names.take(end), "probability": self.p.ravel()}
         return pd.DataFrame(years | cells | {"issuers": self.issuers[matrix, start]})
 
     def between(self, start: int | None, end: int | None) -> "Stack":
         keep = (self.first >= (start or 0)) & (self.last <= (end or 9999))
         if not keep.any():
-            raise InputError(f"no year of the history ({self.first.min()}-{self.last.max()}) lies from {start or 'its start'} to {end or 'its end'}")
+            raise InputError(
+                f"no year of the history ({self.first.min()}-{self.last.max()}) lies from {start or 'its start'} to {end or 'its end'}"
+            )
         return Stack(self.first[keep], self.last[keep], self.scale, self.p[keep], self.issuers[keep])
 
     def filled(self) -> "Stack":
@@ -60,7 +68,11 @@ class Stack:
         if cells := [f"{self.first[m]} {self.scale[r]}" for m, r in np.argwhere(empty & ~never)]:
             note("repaired", "matrices", f"rows with no issuers take the rating's mean of other years: {listed(cells)}")
         if never.any():
-            note("repaired", "matrices", f"no issuer ever starts a year in {listed(np.array(self.scale)[never])}; they are taken to stay there, which understates risk")
+            note(
+                "repaired",
+                "matrices",
+                f"no issuer ever starts a year in {listed(np.array(self.scale)[never])}; they are taken to stay there, which understates risk",
+            )
         return replace(self, p=np.where(empty[:, :, None], pooled / pooled.sum(axis=1, keepdims=True), self.p))
 
     def folded(self) -> "Stack":
@@ -73,10 +85,16 @@ class Stack:
             return self
         member = np.array([[letter[notch] == name for name in scale] for notch in self.scale], float)
         counted = not np.isnan(self.issuers).any()
-        note("folded", "matrices", f"notches were folded into letters, {'weighted by issuers' if counted else 'weighted equally for want of issuer counts'}")
+        note(
+            "folded",
+            "matrices",
+            f"notches were folded into letters, {'weighted by issuers' if counted else 'weighted equally for want of issuer counts'}",
+        )
         full = self.filled().p
         weights = self.issuers + 1e-12 if counted else np.ones_like(self.issuers)
-        rows = np.einsum("mn,nl,mns->mls", weights, member, np.concatenate([full[:, :, :-1] @ member, full[:, :, -1:]], axis=2))
+        rows = np.einsum(
+            "mn,nl,mns->mls", weights, member, np.concatenate([full[:, :, :-1] @ member, full[:, :, -1:]], axis=2)
+        )
         return Stack(self.first, self.last, scale, rows / rows.sum(axis=2, keepdims=True), self.issuers @ member)
 
 

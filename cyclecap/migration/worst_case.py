@@ -44,6 +44,8 @@ class Assumptions:
     def __post_init__(self) -> None:
         if not 0 <= self.worst_recovery <= self.average_recovery < 1 or not 0 <= (self.basel_recovery or 0) < 1:
             raise InputError("recoveries must lie from 0% to under 100%, the worst no higher than the average")
+        if not self.horizons:
+            raise InputError("at least one horizon is needed")
         if not -0.5 < self.interest < 1:
             raise InputError("the interest rate must lie between -50% and 100%")
 
@@ -55,16 +57,21 @@ def samples(stack: Stack, terms: Assumptions) -> list[tuple[str, Stack, pd.DataF
         p, years = stack.p.copy(), (stack.first >= swap.start) & (stack.first <= swap.end)
         p[years, place_on(stack.scale, swap.rating)] = p[years, place_on(stack.scale, swap.like)]
         stack = replace(stack, p=p)
-    weights, searched = exposure_weights(portfolio_weights(stack.scale, terms.portfolios)), stack.between(terms.start, terms.end)
+    weights, searched = (
+        exposure_weights(portfolio_weights(stack.scale, terms.portfolios)),
+        stack.between(terms.start, terms.end),
+    )
     return [
         ("rating", searched, weights[stack.scale]),
         ("portfolio", searched.between(None, terms.portfolio_end), weights.drop(columns=stack.scale)),
     ]
 
 
-def worst_case(annual: pd.DataFrame, terms: Assumptions) -> pd.DataFrame:
+def worst_case(annual: pd.DataFrame, terms: Assumptions = Assumptions()) -> pd.DataFrame:
     """A row for each exposure, horizon and treatment of migration. A portfolio's loss is weighted before its worst
     year is taken. `capital_ead` is the capital as a share of the exposure at default, which the ratios use."""
+    if "year" not in annual:
+        raise InputError("worst-case capital needs a matrix for each year, which `annual_matrices` makes")
     stack = Stack.of(annual)
     average = stack.p.mean(axis=0)
     coupon = pricing.par_coupons(average, terms.average_recovery)
@@ -72,7 +79,11 @@ def worst_case(annual: pd.DataFrame, terms: Assumptions) -> pd.DataFrame:
     basel_recovery = terms.worst_recovery if terms.basel_recovery is None else terms.basel_recovery
     frames, groups = [], samples(stack, terms)
     for year, rating in np.argwhere(groups[0][1].p[:, :, -1] > 1 - 1e-12):
-        note("thin", stack.scale[rating], f"defaults in full in {groups[0][1].first[year]}, a sign of few issuers that weighs on any portfolio holding it")
+        note(
+            "thin",
+            stack.scale[rating],
+            f"defaults in full in {groups[0][1].first[year]}, a sign of few issuers that weighs on any portfolio holding it",
+        )
     for horizon in dict.fromkeys(terms.horizons):
         for kind, sample, weights in groups:
             w, places = weights.to_numpy(), pricing.whole_windows(sample, horizon)
@@ -101,12 +112,18 @@ def worst_case(annual: pd.DataFrame, terms: Assumptions) -> pd.DataFrame:
                     "ratio_basel3": ratio(needed, basel2 * (1 + buffer / minimum)),
                     "implied_buffer": ratio(needed * minimum, basel2),
                 }
-                frames.append(pd.DataFrame(columns, index=np.arange(w.shape[1]) + len(stack.scale) * (kind == "portfolio")))
+                frames.append(
+                    pd.DataFrame(columns, index=np.arange(w.shape[1]) + len(stack.scale) * (kind == "portfolio"))
+                )
     return pd.concat([frame for frame in frames if len(frame)]).sort_index(kind="stable", ignore_index=True)
 
 
 def sensitivity(
-    annual: pd.DataFrame, terms: Assumptions, interest_rates: Sequence[float], recovery_shift: float, substitutions: Sequence[Substitution]
+    annual: pd.DataFrame,
+    terms: Assumptions,
+    interest_rates: Sequence[float],
+    recovery_shift: float,
+    substitutions: Sequence[Substitution],
 ) -> pd.DataFrame:
     """Capital with migration under other interest rates (Table 5), recoveries (Table 10) and rows (Table 12)."""
     cases = {f"interest {100 * rate:g}%": replace(terms, interest=rate) for rate in interest_rates}
@@ -121,5 +138,8 @@ def sensitivity(
     with collect_notes():  # the base case has made them
         base = worst_case(annual, terms)["capital"]
         tables = [worst_case(annual, case).assign(case=name) for name, case in cases.items()]
-    tables = [table.assign(change=table["capital"] - base, relative_change=ratio(table["capital"], base) - 1) for table in tables]
+    tables = [
+        table.assign(change=table["capital"] - base, relative_change=ratio(table["capital"], base) - 1)
+        for table in tables
+    ]
     return pd.concat([table[table["migration"]] for table in tables], ignore_index=True) if tables else pd.DataFrame()

@@ -11,7 +11,14 @@ from cyclecap.exceptions import InputError, listed
 from cyclecap.notes import note
 from cyclecap.sources.dates import is_period, read_dates, read_periods
 from cyclecap.sources.exposures import number_columns, slug
-from cyclecap.sources.fdic_fields import BANK_AMOUNTS, BANK_CLASSES, BANK_LABELS, BANK_LOANS, PORTFOLIOS, UNINSURED_CLASSES
+from cyclecap.sources.fdic_fields import (
+    BANK_AMOUNTS,
+    BANK_CLASSES,
+    BANK_LABELS,
+    BANK_LOANS,
+    PORTFOLIOS,
+    UNINSURED_CLASSES,
+)
 from cyclecap.sources.files import File, one_table
 from cyclecap.sources.numbers import read_numbers
 from cyclecap.sources.sheet import ReadOptions, Sheet, Table, find_table, named, whole
@@ -20,7 +27,12 @@ BANK_COLUMNS = ["cert", "period", "name", "charter", "state", "specialty", "peer
                 "profit", "noncurrent", "equity", "tier1", "capital_ratio", "treatment"]  # fmt: skip
 GIVEN = ["pd", "pd_pit", "pd_stress", "lgd", "lgd_stress", "maturity_years", "concentration"]
 BOOK_COLUMNS = ["cert", "period", "asset_class", "exposure", "basel_class", *GIVEN]
-LEVERAGE_RATIO, NO_LOANS, NEGATIVE_RESIDUAL, BLANK = "leverage ratio only", "no loans", "negative residual", "blank amounts"
+LEVERAGE_RATIO, NO_LOANS, NEGATIVE_RESIDUAL, BLANK = (
+    "leverage ratio only",
+    "no loans",
+    "negative residual",
+    "blank amounts",
+)
 _BANK = ("cert", "bank", "bank_id", "id")
 _LEVERAGE_RATIO_SINCE = "2020Q1"
 
@@ -41,7 +53,9 @@ def read_banks(files: Sequence[File], *, options: ReadOptions | None = None) -> 
     )
     twice = banks[banks.duplicated(["cert", "period"])]
     if len(twice):
-        raise InputError(f"bank {twice['cert'].iloc[0]} at {twice['period'].iloc[0] or 'no date'} is in more than one of {listed(t.source for t in tables)}")
+        raise InputError(
+            f"bank {twice['cert'].iloc[0]} at {twice['period'].iloc[0] or 'no date'} is in more than one of {listed(t.source for t in tables)}"
+        )
     return banks, books
 
 
@@ -80,34 +94,51 @@ def _fdic(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
         table.refuse((raw[field] < 0).to_numpy(), places[field], "is negative")
     banks = pd.DataFrame({name: raw[field] for name, field in BANK_AMOUNTS.items()})
     banks = banks * [0.01 if name == "capital_ratio" else 1000 for name in banks]
-    banks = banks.assign(**{name: _labels(table, field, *["NAME"] * (name == "name")) for name, field in BANK_LABELS.items()}, peer_group="")
+    banks = banks.assign(
+        **{name: _labels(table, field, *["NAME"] * (name == "name")) for name, field in BANK_LABELS.items()},
+        peer_group="",
+    )
     banks["cert"], banks["period"] = _ids(table, table.require("CERT")), _quarters(table, table.require("REPDTE"))
     table.refuse_repeats(pd.factorize(banks["cert"] + banks["period"])[0], lambda row: f"bank {banks['cert'][row]}")
     summed = ["tier2", "reserves", "noncurrent", "profit"]
     blank = banks[summed].isna().any(axis=1) | raw[list(BANK_LOANS)].isna().any(axis=1)
     banks[summed], loans = banks[summed].fillna(0), raw[list(BANK_LOANS)].fillna(0) * 1000
-    held = np.column_stack([loans[PORTFOLIOS[name][0][0]] - loans[list(PORTFOLIOS[name][0][1:])].sum(axis=1) for name in BANK_CLASSES])
+    held = np.column_stack(
+        [loans[PORTFOLIOS[name][0][0]] - loans[list(PORTFOLIOS[name][0][1:])].sum(axis=1) for name in BANK_CLASSES]
+    )
     total = banks["loans"].fillna(0).to_numpy()
     negative = (held < 0).any(axis=1) | (held.sum(axis=1) > total)
     held = np.maximum(held, 0)
     held *= np.minimum(1, total / np.maximum(held.sum(axis=1), 1))[:, None]
     held = np.column_stack([held, np.maximum(total - held.sum(axis=1), 0)])
     # These banks report zero, not a blank, for Tier 2 and the risk-based ratios.
-    leverage_only = (banks["capital_ratio"].fillna(0) == 0) & (banks["tier1"] != 0) & (banks["period"] >= _LEVERAGE_RATIO_SINCE)
+    leverage_only = (
+        (banks["capital_ratio"].fillna(0) == 0) & (banks["tier1"] != 0) & (banks["period"] >= _LEVERAGE_RATIO_SINCE)
+    )
     banks["capital_ratio"] = banks["capital_ratio"].mask(leverage_only)
     banks["capital"] = banks["tier1"] + (banks["tier2"] - banks["reserves"]).clip(lower=0)
     banks["profit"] *= 4 / banks["period"].str[-1].astype(int)
     marks = np.column_stack([leverage_only, total == 0, negative, blank]) @ [1, 2, 4, 8]
     rules = (LEVERAGE_RATIO, NO_LOANS, NEGATIVE_RESIDUAL, BLANK)
-    banks["treatment"] = np.array(["; ".join(rule for bit, rule in enumerate(rules) if mark >> bit & 1) for mark in range(16)])[marks]
+    banks["treatment"] = np.array(
+        ["; ".join(rule for bit, rule in enumerate(rules) if mark >> bit & 1) for mark in range(16)]
+    )[marks]
     row, column = np.nonzero(held)
-    books = banks[["cert", "period"]].take(row).assign(asset_class=np.array([*BANK_CLASSES, "other"])[column], exposure=held[row, column], basel_class="")
+    books = (
+        banks[["cert", "period"]]
+        .take(row)
+        .assign(asset_class=np.array([*BANK_CLASSES, "other"])[column], exposure=held[row, column], basel_class="")
+    )
     return banks, books
 
 
 def _supervisory(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     amounts = ["capital", "reserves", "profit", "assets", "noncurrent"]
-    names = {name: (name,) for name in (*amounts, *GIVEN)} | {"exposure": ("exposure", "ead"), "pd": ("pd", "pd_ttc"), "lgd": ("lgd", "lgd_ttc")}
+    names = {name: (name,) for name in (*amounts, *GIVEN)} | {
+        "exposure": ("exposure", "ead"),
+        "pd": ("pd", "pd_ttc"),
+        "lgd": ("lgd", "lgd_ttc"),
+    }
     table.require("exposure", "ead")
     table.require("capital")
     places, columns = number_columns(table, names)
@@ -117,11 +148,22 @@ def _supervisory(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
         limit = np.inf if name == "maturity_years" else 1
         table.refuse(((rows[name] < 0) | (rows[name] > limit)).to_numpy(), places[name], f"is not from 0 to {limit}")
     rows = rows.assign(**{name: _labels(table, name) for name in ("asset_class", "basel_class", "name", "peer_group")})
-    rows = rows.assign(cert=_ids(table, table.require(*_BANK)), period=_quarters(table, table.find("period", "quarter", "date")))
+    rows = rows.assign(
+        cert=_ids(table, table.require(*_BANK)), period=_quarters(table, table.find("period", "quarter", "date"))
+    )
     rows["basel_class"] = rows["basel_class"].map(slug)
-    table.refuse(table.empty(table.require("asset_class")), table.require("asset_class"), "stands where the asset class belongs")
-    table.refuse(~rows["basel_class"].isin(("", *ASSET_CLASSES)).to_numpy(), table.find("basel_class") or 0, f"is not one of {', '.join(ASSET_CLASSES)}")
-    table.refuse_repeats(rows.groupby(BOOK_COLUMNS[:3]).ngroup().to_numpy(), lambda row: f"{rows['asset_class'][row]} of bank {rows['cert'][row]}")
+    table.refuse(
+        table.empty(table.require("asset_class")), table.require("asset_class"), "stands where the asset class belongs"
+    )
+    table.refuse(
+        ~rows["basel_class"].isin(("", *ASSET_CLASSES)).to_numpy(),
+        table.find("basel_class") or 0,
+        f"is not one of {', '.join(ASSET_CLASSES)}",
+    )
+    table.refuse_repeats(
+        rows.groupby(BOOK_COLUMNS[:3]).ngroup().to_numpy(),
+        lambda row: f"{rows['asset_class'][row]} of bank {rows['cert'][row]}",
+    )
     grouped = rows.groupby(["cert", "period"], sort=False)
     for name in places.keys() & amounts:
         differs = rows[name].notna() & (rows[name] != grouped[name].transform("first"))
@@ -129,7 +171,11 @@ def _supervisory(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     banks = grouped[[*amounts, "name", "peer_group"]].first().assign(loans=grouped["exposure"].sum()).reset_index()
     for name in amounts[1:]:
         if banks[name].isna().any():
-            note("assumed", table.source, f"{banks[name].isna().sum()} banks have no {name}, taken as {'their loans' if name == 'assets' else 'zero'}")
+            note(
+                "assumed",
+                table.source,
+                f"{banks[name].isna().sum()} banks have no {name}, taken as {'their loans' if name == 'assets' else 'zero'}",
+            )
             banks[name] = banks[name].fillna(banks["loans"] if name == "assets" else 0)
     banks = banks.assign(charter="", state="", specialty="", treatment=np.where(banks["loans"] == 0, NO_LOANS, ""))
     return banks, rows[rows["exposure"] > 0]
@@ -138,5 +184,9 @@ def _supervisory(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
 def read_failures(file: File, *, options: ReadOptions | None = None) -> pd.DataFrame:
     """The FDIC's failed-bank list: `cert` and the `period` of closing."""
     chosen, dates = options or ReadOptions(), ("closing_date", "faildate", "date")
-    table = whole(one_table(file, chosen, lambda sheet: find_table(sheet, named(_BANK, dates), chosen), "columns cert and closing_date"))
+    table = whole(
+        one_table(
+            file, chosen, lambda sheet: find_table(sheet, named(_BANK, dates), chosen), "columns cert and closing_date"
+        )
+    )
     return pd.DataFrame({"cert": _ids(table, table.require(*_BANK)), "period": _quarters(table, table.require(*dates))})

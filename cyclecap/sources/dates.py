@@ -90,7 +90,9 @@ def _date_readings(table: Table, column: int, codes: Ints, texts: list[str]) -> 
         nearest = min(tried, key=lambda dates: np.isnat(dates).sum())
         table.refuse(np.isnat(nearest)[codes], column, "is not a date or period like those in the other rows")
     if re.fullmatch(r"\d{5}(\.0+)?", texts[0]) or re.fullmatch(r"\d\d?\W\w+\W\d\d", _TIME.sub("", texts[0])):
-        note("assumed", table.source, f"'{texts[0]}' was read as a date in {str(fitting[0][0])[:4]}, and the rest alike")
+        note(
+            "assumed", table.source, f"'{texts[0]}' was read as a date in {str(fitting[0][0])[:4]}, and the rest alike"
+        )
     return fitting[:1] if (fitting[0] == fitting[-1]).all() else fitting
 
 
@@ -118,7 +120,10 @@ def read_periods(table: Table, column: int) -> tuple[int, Ints]:
             return int(kinds[0]), (years * kinds + places - 1)[codes]
         months = years * 12 + places - 1
     else:
-        both = [dates.astype("datetime64[M]").astype(int) + 1970 * 12 for dates in _date_readings(table, column, codes, texts)]
+        both = [
+            dates.astype("datetime64[M]").astype(int) + 1970 * 12
+            for dates in _date_readings(table, column, codes, texts)
+        ]
         # 01/04/1991 among 01/01, 01/07 and 01/10: only one order gives one date a period.
         both = [months for months in both if len(set(months)) == len(months)] or both
         _ambiguous(table, column, codes, both[0] != both[-1])

@@ -81,14 +81,18 @@ def read_delimited(data: bytes, source: str) -> Sheet:
             data = re.sub(rb"(?m)(?<=\S) +(?=\S)", b"\t", data)
             separator, width = _separator(re.sub(r"(?m)(?<=\S) +(?=\S)", "\t", sample))
         if f'{separator} "' in sample:
-            data = re.sub(rb'(?<=%b) +(?="[^"\r\n]*" *(?:%b|\r|\n|$))' % ((re.escape(separator.encode()),) * 2), b"", data)
+            data = re.sub(
+                rb'(?<=%b) +(?="[^"\r\n]*" *(?:%b|\r|\n|$))' % ((re.escape(separator.encode()),) * 2), b"", data
+            )
             separator, width = _separator(data[:1_000_000].decode(errors="ignore"))
         sheet = _parse(data, source, separator, width)
     except (csv.Error, pa.ArrowInvalid) as error:
         raise InputError(f"{source}: cannot be split into rows and fields ({str(error)[:200]})") from None
     if b'"' in data:
         for column in sheet.columns:
-            swallowed = flags(pc.match_substring_regex(column, rf"[\r\n][^\r\n]*\d\{separator}|[\r\n][^\r\n]*\{separator}\d"))
+            swallowed = flags(
+                pc.match_substring_regex(column, rf"[\r\n][^\r\n]*\d\{separator}|[\r\n][^\r\n]*\{separator}\d")
+            )
             if swallowed.any():
                 raise InputError(f"{source}, row {sheet.rows[swallowed.argmax()]}: a quotation mark is not closed")
     return sheet
@@ -112,7 +116,9 @@ def _parse(data: bytes, source: str, separator: str, width: int) -> Sheet:
     table = arrow_csv.read_csv(
         pa.BufferReader(data if data.endswith((b"\n", b"\r")) else data + b"\n"),
         arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**25),
-        arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside),
+        arrow_csv.ParseOptions(
+            delimiter=separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+        ),
         arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
     )
     columns = [pc.utf8_trim_whitespace(column).combine_chunks() for column in table.columns]

@@ -41,7 +41,9 @@ def number_columns(table: Table, names: dict[str, tuple[str, ...]]) -> tuple[dic
 def read_exposures(file: File, *, options: ReadOptions | None = None) -> pd.DataFrame:
     """The rows in order, checked, with rates as fractions. Columns that Basel does not use are kept as text."""
     options = options or ReadOptions()
-    table = whole(one_table(file, options, lambda sheet: find_table(sheet, named(["asset_class"]), options), "column asset_class"))
+    table = whole(
+        one_table(file, options, lambda sheet: find_table(sheet, named(["asset_class"]), options), "column asset_class")
+    )
     for name in ("pd", "lgd"):
         table.require(name, f"{name}_pct", f"{name}_percent")
     places, columns = number_columns(table, _NUMBERS)

@@ -17,7 +17,15 @@ PORTFOLIOS = {
     "multifamily": (("LNREMULT",), ("DRREMULQ",)),
     "all_loans": (("LNLSGR",), ("DRLNLSQ",)),
 }
-BANK_CLASSES = ("mortgages", "business", "credit_cards", "individuals", "construction", "commercial_real_estate", "multifamily")
+BANK_CLASSES = (
+    "mortgages",
+    "business",
+    "credit_cards",
+    "individuals",
+    "construction",
+    "commercial_real_estate",
+    "multifamily",
+)
 BANK_AMOUNTS = {
     "assets": "ASSET",
     "loans": "LNLSGR",
@@ -29,7 +37,14 @@ BANK_AMOUNTS = {
     "noncurrent": "NCLNLS",
     "profit": "NETINC",
 }
-BANK_LABELS = {"cert": "CERT", "period": "REPDTE", "name": "NAMEFULL", "charter": "BKCLASS", "state": "STALP", "specialty": "SPECGRP"}
+BANK_LABELS = {
+    "cert": "CERT",
+    "period": "REPDTE",
+    "name": "NAMEFULL",
+    "charter": "BKCLASS",
+    "state": "STALP",
+    "specialty": "SPECGRP",
+}
 BANK_LOANS = tuple(dict.fromkeys(field for name in BANK_CLASSES for field in PORTFOLIOS[name][0]))
 BANK_FIELDS = (*BANK_LABELS.values(), *BANK_AMOUNTS.values(), *BANK_LOANS)
 

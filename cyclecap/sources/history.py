@@ -77,7 +77,9 @@ def _symbol(text: str) -> str:
 def _keep_issuer_ratings(account: _Account, id_: int, rating: int) -> None:
     """Of a 17g-7 file, one long-term rating of each obligor, and its defaults under any rating."""
     kind, term, action = map(account.table.require, ("rating_type", "rating_type_term", "rating_action_class"))
-    account.leave_out("rates an instrument or a programme, not an issuer", ~account.matching(kind, "(?i)^organi[sz]ation$"))
+    account.leave_out(
+        "rates an instrument or a programme, not an issuer", ~account.matching(kind, "(?i)^organi[sz]ation$")
+    )
     account.leave_out("a short-term rating", account.matching(term, r"\bST\b|(?i:short)"))
     account.leave_out("a provisional rating", account.matching(rating, r"^\(P\)"))
     codes, texts = account.table.coded(rating)
@@ -98,7 +100,11 @@ def _scale(table: Table, column: int, codes: Ints, symbols: list[str], given: Se
         if not 0 < len(present) <= MAX_RATINGS:
             raise InputError(f"{table.source}: has {len(present)} distinct ratings; it needs 1 to {MAX_RATINGS}")
         present.sort(key=lambda text: [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", text)])
-        note("assumed", table.source, f"its grades were ordered, best first, as {listed(present, 30)}; --scale sets another order")
+        note(
+            "assumed",
+            table.source,
+            f"its grades were ordered, best first, as {listed(present, 30)}; --scale sets another order",
+        )
         return present
     scale = list(given) or sorted(agency, key=lambda symbol: ratings.rank(symbol) or (0, 0))
     unknown = np.array([symbol not in (*scale, ratings.DEFAULT, WITHDRAWN) for symbol in symbols])
@@ -118,7 +124,9 @@ def read_history(
     """
     options = options or ReadOptions()
     wanted = "rating history with columns id, date and rating"
-    account = _Account(one_table(file, options, lambda sheet: find_table(sheet, named(_ID, _DATE, _RATING), options), wanted))
+    account = _Account(
+        one_table(file, options, lambda sheet: find_table(sheet, named(_ID, _DATE, _RATING), options), wanted)
+    )
     id_, date, rating = (account.table.require(*names) for names in (_ID, _DATE, _RATING))
     regulatory = account.table.find("rating_type_term") is not None
     if regulatory:
@@ -128,12 +136,21 @@ def read_history(
     table = account.table
     codes, texts = table.coded(rating)
     symbols = [ratings.DEFAULT if text == default_rating else _symbol(text) for text in texts]
-    grades = _scale(table, rating, codes, symbols, [grade for grade in scale if _symbol(grade) != ratings.DEFAULT and grade != default_rating])
+    grades = _scale(
+        table,
+        rating,
+        codes,
+        symbols,
+        [grade for grade in scale if _symbol(grade) != ratings.DEFAULT and grade != default_rating],
+    )
     if fold and not ratings.on_agency_scale(grades):
         raise InputError(f"{table.source}: only an agency's notches can be folded into letters")
     letter = ratings.letters(grades) if fold else {grade: grade for grade in grades}
     grades = list(dict.fromkeys(letter.values()))
-    places = {symbol: grades.index(name) for symbol, name in letter.items()} | {ratings.DEFAULT: len(grades), WITHDRAWN: -1}
+    places = {symbol: grades.index(name) for symbol, name in letter.items()} | {
+        ratings.DEFAULT: len(grades),
+        WITHDRAWN: -1,
+    }
     state = np.array([places[symbol] for symbol in symbols], np.int8)[codes]
     if regulatory:
         state[account.matching(table.require("rating_action_class"), "^WD$")] = len(grades)
@@ -148,7 +165,13 @@ def read_history(
     account.record("repeats another row", table.body.rows[order[repeated]])
     account.record("a worse rating of the same issuer has the same date", table.body.rows[order[~last & ~repeated]])
     for reason, count, rows in account.entries:
-        note("skipped", table.source, f"{count} {'row' if count == 1 else 'rows'} left out: {reason} (row {rows}{', …' * (count > 5)})")
+        note(
+            "skipped",
+            table.source,
+            f"{count} {'row' if count == 1 else 'rows'} left out: {reason} (row {rows}{', …' * (count > 5)})",
+        )
     key = key[last]
     ledger = pd.DataFrame([("used", len(key), ""), *account.entries], columns=["reason", "rows", "examples"])
-    return History(table.source, ids.dictionary, key >> 30, ((key >> 8) & (2**22 - 1)) + day.min(), (key & 255) - 1, grades, ledger)
+    return History(
+        table.source, ids.dictionary, key >> 30, ((key >> 8) & (2**22 - 1)) + day.min(), (key & 255) - 1, grades, ledger
+    )

@@ -54,7 +54,10 @@ def read_matrices(
         )
     if len(tables) < len(found):
         note("skipped", raw.name, f"sheets without a matrix: {listed(s.name for s, table in found if table is None)}")
-    frames = [_probabilities(table.source, (_cell_rows if table.find("to") is not None else _grid_rows)(table), unit, repair) for table in tables]
+    frames = [
+        _probabilities(table.source, (_cell_rows if table.find("to") is not None else _grid_rows)(table), unit, repair)
+        for table in tables
+    ]
     result = pd.concat(frames, ignore_index=True)
     twice = result.duplicated(["first_year", "last_year", "from", "to"])
     if twice.any():
@@ -118,7 +121,9 @@ def _grid_rows(table: Table) -> _Rows:
     numbers = read_numbers(table, columns)
     places = [table.place(row) for row in range(len(table))]
     ends = [table.header[at] for at in columns]
-    return _Rows(places, _spans(table), starts, ends, np.nan_to_num(numbers.fractions), numbers.percent.any(), _issuers(table))
+    return _Rows(
+        places, _spans(table), starts, ends, np.nan_to_num(numbers.fractions), numbers.percent.any(), _issuers(table)
+    )
 
 
 def _cell_rows(table: Table) -> _Rows:
@@ -126,7 +131,9 @@ def _cell_rows(table: Table) -> _Rows:
     numbers, (end_codes, ends) = read_numbers(table, [column]), table.coded(table.require("to"))
     pairs = list(zip(_spans(table), table.text(table.require("from")), strict=True))
     codes = pd.factorize(pd.Series(pairs))[0]
-    table.refuse_repeats(codes * len(ends) + end_codes, lambda row: f"cell from {pairs[row][1]} to {ends[end_codes[row]]}")
+    table.refuse_repeats(
+        codes * len(ends) + end_codes, lambda row: f"cell from {pairs[row][1]} to {ends[end_codes[row]]}"
+    )
     first = np.unique(codes, return_index=True)[1]
     values = np.zeros((len(first), len(ends)))
     values[codes, end_codes] = np.nan_to_num(numbers.fractions[:, 0])
@@ -145,7 +152,9 @@ def _detect_unit(source: str, rows: _Rows, totals: Floats) -> MatrixUnit:
     raise InputError(f"{source}: its rows add up to about {typical:.4g}; give --unit fraction, percent or counts")
 
 
-def _shares(source: str, rows: _Rows, unit: MatrixUnit | None, repair: bool, labels: list[str]) -> tuple[Floats, Floats]:
+def _shares(
+    source: str, rows: _Rows, unit: MatrixUnit | None, repair: bool, labels: list[str]
+) -> tuple[Floats, Floats]:
     """The rows as fractions that add up to 1 (or to 0 where empty), and the issuers behind each."""
     for row, column in np.argwhere(rows.values < 0)[:1]:
         raise InputError(f"{rows.places[row]}: the value for {rows.ends[column]} is negative")
@@ -161,11 +170,17 @@ def _shares(source: str, rows: _Rows, unit: MatrixUnit | None, repair: bool, lab
         wrong = [at for at in np.argsort(-error, kind="stable") if error[at] > allowed[at] + 1e-12]
         found = listed(f"{labels[at]} adds up to {shares[at].sum():.2%}" for at in wrong)
         if wrong and not repair:
-            raise InputError(f"{rows.places[wrong[0]]}: {found}, beyond rounding; mend it, or give --repair to scale such rows")
+            raise InputError(
+                f"{rows.places[wrong[0]]}: {found}, beyond rounding; mend it, or give --repair to scale such rows"
+            )
         if wrong:
             note("repaired", source, f"rows scaled to 100% as asked: {found}")
         if rounded := (error > 1e-9).sum() - len(wrong):
-            note("rounding", source, f"{rounded} rows that missed 100% by up to {error[error <= allowed + 1e-12].max():.3%} were scaled to it")
+            note(
+                "rounding",
+                source,
+                f"{rounded} rows that missed 100% by up to {error[error <= allowed + 1e-12].max():.3%} were scaled to it",
+            )
     return rows.values / np.where(totals > 0, totals, 1)[:, None], totals if unit == "counts" else rows.issuers
 
 
@@ -175,31 +190,43 @@ def _probabilities(source: str, rows: _Rows, unit: MatrixUnit | None, repair: bo
         for span, start in zip(rows.spans, rows.starts, strict=True)
     ]
     shares, issuers = _shares(source, rows, unit, repair, labels)
-    defaults, gone = (np.array([test(end) for end in rows.ends]) for test in (ratings.is_default, ratings.is_withdrawal))
-    rated = [at for at, start in enumerate(rows.starts) if not ratings.is_default(start) and not ratings.is_withdrawal(start)]
+    defaults, gone = (
+        np.array([test(end) for end in rows.ends]) for test in (ratings.is_default, ratings.is_withdrawal)
+    )
+    rated = [
+        at for at, start in enumerate(rows.starts) if not ratings.is_default(start) and not ratings.is_withdrawal(start)
+    ]
     for at in set(range(len(labels))) - set(rated):
         if shares[at, ~(defaults | gone)].any():
             if ratings.is_default(rows.starts[at]) and (shares[:, defaults].sum(axis=1)[rated] == 0).all():
-                raise InputError(f"{rows.places[at]}: '{rows.starts[at]}' is read as default, but ratings leave it and none enter")
+                raise InputError(
+                    f"{rows.places[at]}: '{rows.starts[at]}' is read as default, but ratings leave it and none enter"
+                )
             note("skipped", rows.places[at], f"the row of '{rows.starts[at]}' is left out: no rating returns from it")
     names = {ratings.identity(rows.starts[at]): rows.starts[at] for at in reversed(rated)}
     ends = [ratings.identity(end) for end, other in zip(rows.ends, defaults | gone, strict=True) if not other]
     if not defaults.any() or not 0 < len(names) <= MAX_RATINGS:
         raise InputError(f"{source}: a matrix needs a default column (D or Default) and 1 to {MAX_RATINGS} ratings")
     if len(ends) != len(names) or set(ends) != set(names):
-        raise InputError(f"{source}: each rating needs one row and one column; the rows are {listed(reversed(names.values()), 30)}, the columns {listed(rows.ends, 30)}")
+        raise InputError(
+            f"{source}: each rating needs one row and one column; the rows are {listed(reversed(names.values()), 30)}, the columns {listed(rows.ends, 30)}"
+        )
     scale = [names[end] for end in ends]
     kept = np.column_stack([shares[:, ~(defaults | gone)], shares[:, defaults].sum(axis=1)])
     if ratings.on_agency_scale(scale):
         order = sorted(range(len(scale)), key=lambda at: ratings.rank(scale[at]) or (0, 0))
         scale, kept = [scale[at] for at in order], kept[:, [*order, -1]]
     if shares[:, gone].any():
-        note("withdrawn", source, f"{listed(np.array(rows.ends)[gone])} removed, and the rest of each row scaled to 100%")
+        note(
+            "withdrawn", source, f"{listed(np.array(rows.ends)[gone])} removed, and the rest of each row scaled to 100%"
+        )
     by_span: dict[tuple[int, int] | None, dict[str, int]] = {}
     for at in rated:
         earlier = by_span.setdefault(rows.spans[at], {}).setdefault(names[ratings.identity(rows.starts[at])], at)
         if earlier != at:
-            raise InputError(f"{rows.places[at]}: duplicate row for {labels[at]}, also in {rows.places[earlier].rpartition(', ')[2]}")
+            raise InputError(
+                f"{rows.places[at]}: duplicate row for {labels[at]}, also in {rows.places[earlier].rpartition(', ')[2]}"
+            )
     records = []
     for span, present in by_span.items():
         for start in scale:
@@ -207,6 +234,9 @@ def _probabilities(source: str, rows: _Rows, unit: MatrixUnit | None, repair: bo
                 raise InputError(f"{source}: the matrix of {span[0] if span else 'the file'} has no row for {start}")
             total, count = kept[present[start]].sum(), issuers[present[start]]
             cells = kept[present[start]] / total if total else np.full(len(scale) + 1, np.nan)
-            records += [(*(span or (None, None)), start, end, p, count * total) for end, p in zip([*scale, ratings.DEFAULT], cells, strict=True)]
+            records += [
+                (*(span or (None, None)), start, end, p, count * total)
+                for end, p in zip([*scale, ratings.DEFAULT], cells, strict=True)
+            ]
     frame = pd.DataFrame(records, columns=["first_year", "last_year", "from", "to", "probability", "issuers"])
     return frame.astype({"first_year": "Int64", "last_year": "Int64"})

@@ -12,11 +12,15 @@ from cyclecap.arrays import Bools, Floats
 from cyclecap.exceptions import InputError
 from cyclecap.sources.sheet import Table, flags
 
-MISSING = frozenset({"", ".", "..", "-", "--", "–", "—", "na", "n/a", "n.a.", "nd", "nan", "null", "none", "#n/a", "\\n"})
+MISSING = frozenset(
+    {"", ".", "..", "-", "--", "–", "—", "na", "n/a", "n.a.", "nd", "nan", "null", "none", "#n/a", "\\n"}
+)
 _PLAIN = r"^-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _TWO_WAYS = r"^-?[1-9]\d{0,2}\.\d{3}$"
 _FORMS = {
-    mark: re.compile(rf"(\d+|[1-9]\d{{0,2}}(\{group}\d{{2,3}})*\{group}\d{{3}}|(?=\{mark}\d))(\{mark}\d*)?([eE][-+]?\d+)?")
+    mark: re.compile(
+        rf"(\d+|[1-9]\d{{0,2}}(\{group}\d{{2,3}})*\{group}\d{{3}}|(?=\{mark}\d))(\{mark}\d*)?([eE][-+]?\d+)?"
+    )
     for mark, group in (".,", ",.")
 }
 
@@ -37,7 +41,13 @@ def readings(text: str) -> dict[str, float]:
     """The text's value under each decimal mark that it fits."""
     text = re.sub(r"[%$€£]|USD|EUR|^'|^=\"|\"$", "", text).replace("−", "-").replace("–", "-").strip()
     negative = text.startswith("-") or text.endswith("-") or (text.startswith("(") and text.endswith(")"))
-    text = text[1:-1] if text.startswith("(") and negative else text.removesuffix("-") if text.endswith("-") else text.removeprefix("-" if negative else "+")
+    text = (
+        text[1:-1]
+        if text.startswith("(") and negative
+        else text.removesuffix("-")
+        if text.endswith("-")
+        else text.removeprefix("-" if negative else "+")
+    )
     text = re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", text.strip())
     return {
         mark: (-1 if negative else 1) * float(text.replace(",."[mark == ","], "").replace(",", "."))
@@ -90,7 +100,9 @@ def read_numbers(table: Table, columns: Sequence[int]) -> Numbers:
     if mark is None:
         for text, ways in zip(texts, found, strict=True):
             if ways and ways["."] != ways[","] and ("," in text or table.body.separator not in ("", ",")):
-                raise InputError(f"{place(text)} could be {ways['.']:g} or {ways[',']:g}; give --decimal . or --decimal ,")
+                raise InputError(
+                    f"{place(text)} could be {ways['.']:g} or {ways[',']:g}; give --decimal . or --decimal ,"
+                )
     values, percent = np.empty(len(cells)), np.zeros(len(cells), bool)
     values[plain] = cells.filter(pa.array(plain)).cast(pa.float64()).to_numpy()
     codes = others.indices.to_numpy()

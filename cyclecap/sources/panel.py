@@ -14,7 +14,17 @@ from cyclecap.sources.files import File, one_table
 from cyclecap.sources.numbers import is_number
 from cyclecap.sources.sheet import ReadOptions, Sheet, Table, key, table_under, whole
 
-_PERIOD_NAMES = ("period", "time period", "observation_date", "quarter", "date", "repdte", "report date", "month", "year")
+_PERIOD_NAMES = (
+    "period",
+    "time period",
+    "observation_date",
+    "quarter",
+    "date",
+    "repdte",
+    "report date",
+    "month",
+    "year",
+)
 
 
 @dataclass(frozen=True)
@@ -33,13 +43,19 @@ def read_panel(file: File, options: ReadOptions) -> Panel:
         joint = "-" if key(table.header[part]) == "month" else "Q"
         pairs = zip(table.text(year), table.text(part), strict=True)
         columns = list(table.body.columns)
-        columns[year] = pa.array([f"{y}{joint}{re.sub('^[Qq]', '', p).zfill(2 if joint == '-' else 1)}" for y, p in pairs])
+        columns[year] = pa.array(
+            [f"{y}{joint}{re.sub('^[Qq]', '', p).zfill(2 if joint == '-' else 1)}" for y, p in pairs]
+        )
         table, column = replace(table, body=replace(table.body, columns=columns)), year
     else:
         by_name = [at for name in _PERIOD_NAMES if (at := table.find(name)) is not None]
         candidates = [*by_name, *range(min(len(table.header), 50))]
         column = next(
-            (at for at in candidates if 2 * sum(map(is_period, table.body.columns[at][:9].to_pylist())) > min(len(table), 9)),
+            (
+                at
+                for at in candidates
+                if 2 * sum(map(is_period, table.body.columns[at][:9].to_pylist())) > min(len(table), 9)
+            ),
             candidates[0],
         )
     per_year, numbers = read_periods(table, column)

@@ -24,7 +24,9 @@ Basis = Literal["gross", "net"]
 
 _SERIES_NAMES = ("series", "series_id", "portfolio", "segment", "category", "product", "name", "bank", "cert", "id")
 _RATE_NAMES = ("rate", "loss_rate", "charge_off_rate", "default_rate", "value")
-_NOT_RATES = re.compile(r"|id|no|nr|row|rowid|rownumber|index|unnamed\d*|indexlevel\d+|count|loans|balances?|exposures?")
+_NOT_RATES = re.compile(
+    r"|id|no|nr|row|rowid|rownumber|index|unnamed\d*|indexlevel\d+|count|loans|balances?|exposures?"
+)
 _AMOUNT = re.compile(r"(.*?)(grosschargeoffs?|netchargeoffs?|chargeoffs?|writeoffs?|recoveries|loans|balances?)")
 
 
@@ -109,7 +111,9 @@ def _value_columns(panel: Panel, wanted: Sequence[str], long: bool) -> list[int]
         return [column]
     columns = [at for at in panel.others if table.header[at] in wanted] if not long else []
     if len(columns) < max(len(set(wanted)), 1):
-        columns = [at for at in panel.others if not _NOT_RATES.fullmatch(key(table.header[at])) and is_numeric(table, at)]
+        columns = [
+            at for at in panel.others if not _NOT_RATES.fullmatch(key(table.header[at])) and is_numeric(table, at)
+        ]
         kept = set(columns)
         ignored = [at for at in panel.others if at not in kept and (table.header[at] or any(table.text(at)))]
         if ignored:
@@ -132,7 +136,9 @@ def _from_rates(panel: Panel, unit: Unit | None, wanted: Sequence[str], long: bo
     for at, (column, facts) in enumerate(zip(columns, about, strict=True)):
         signs, place = numbers.percent[:, at], f"{table.source}, column '{table.header[column]}'"
         if facts.amount:
-            raise InputError(f"{place}: holds amounts, not rates; give the charge-offs as FILE and the loans as --balances")
+            raise InputError(
+                f"{place}: holds amounts, not rates; give the charge-offs as FILE and the loans as --balances"
+            )
         if facts.delinquency:
             note("suspect", place, "is a delinquency rate, a stock of late loans and not a flow of losses")
         own: Unit | None = "percent-annual" if facts.annual_percent else "percent" if facts.delinquency else None
@@ -161,7 +167,9 @@ def _from_amounts(panel: Panel, stem: str, basis: Basis | None) -> _Cells | None
         if match := _AMOUNT.fullmatch(key(re.sub(r"\(.*\)", "", table.header[at]))):
             role = {"n": "net", "r": "recoveries", "l": "loans", "b": "loans"}.get(match[2][0], "gross")
             if groups.setdefault(match[1], {}).setdefault(role, at) != at:
-                raise InputError(f"{table.source}: more than one column could be the {role}, such as '{table.header[at]}'")
+                raise InputError(
+                    f"{table.source}: more than one column could be the {role}, such as '{table.header[at]}'"
+                )
     groups = {prefix: group for prefix, group in groups.items() if "loans" in group and group.keys() & {"gross", "net"}}
     if not groups:
         return None
@@ -174,10 +182,16 @@ def _from_amounts(panel: Panel, stem: str, basis: Basis | None) -> _Cells | None
         chosen = basis or ("gross" if "gross" in amount else "net")
         if chosen not in amount:
             raise InputError(f"{table.source}: its columns do not give {chosen} charge-offs")
-        names.append(re.sub(r"[\W_]*(loans|balances?).*?$", "", table.header[group["loans"]], flags=re.I) if prefix else stem)
+        names.append(
+            re.sub(r"[\W_]*(loans|balances?).*?$", "", table.header[group["loans"]], flags=re.I) if prefix else stem
+        )
         columns.append(group.get(chosen, group.get("gross", 0)))
         rates.append(ratio(amount[chosen], amount["loans"]))
-        note("read", table.source, f"rates are {chosen} charge-offs over '{table.header[group['loans']]}' in the same row")
+        note(
+            "read",
+            table.source,
+            f"rates are {chosen} charge-offs over '{table.header[group['loans']]}' in the same row",
+        )
     stacked = np.column_stack(rates)
     return _Cells(names, columns, stacked, [False] * len(names), np.abs(stacked) >= 1)
 
@@ -222,7 +236,11 @@ def _long_frame(panel: Panel, cells: _Cells, places: dict[str, tuple[Ints, int]]
         if gaps:
             note("gap", name, f"gap in {table.source}: no value for {listed(gaps)}")
         if numbers[-1] < panel.numbers[rows[-1]]:
-            note("gap", name, f"no value after {periods.label(panel.per_year, numbers[-1])} (row {table.body.rows[present[-1]]})")
+            note(
+                "gap",
+                name,
+                f"no value after {periods.label(panel.per_year, numbers[-1])} (row {table.body.rows[present[-1]]})",
+            )
         kept[name] = present, at
     if not kept:
         raise InputError(f"{table.source}: holds no rates")

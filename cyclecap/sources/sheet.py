@@ -161,18 +161,26 @@ def table_under(sheet: Sheet, at: int, options: ReadOptions, skip: int = 0) -> T
         filled += flags(pc.not_equal(column, ""))
     keep = (filled > 0) & (np.arange(len(filled)) > at + skip)
     first = next(place for place, name in enumerate(header) if name)
-    comment = flags(pc.starts_with(sheet.columns[0], "# ")) | (flags(pc.starts_with(sheet.columns[0], "#")) & (filled == 1))
+    comment = flags(pc.starts_with(sheet.columns[0], "# ")) | (
+        flags(pc.starts_with(sheet.columns[0], "#")) & (filled == 1)
+    )
     aside = keep & comment
     for row in np.flatnonzero(keep & flags(pc.equal(sheet.columns[first], header[first]))):
         aside[row] = sheet.cells(row, row + 1)[0] == header
     for row in np.flatnonzero(keep)[: -HEAD_ROWS - 1 : -1]:
         lead = next(cell for cell in sheet.cells(row, row + 1)[0] if cell)
-        prose = filled[row] == 1 and re.search(r"[^\W\d]{3}.*\s|\s.*[^\W\d]{3}", lead) and not re.fullmatch(r"\w+ \d{4}", lead)
+        prose = (
+            filled[row] == 1
+            and re.search(r"[^\W\d]{3}.*\s|\s.*[^\W\d]{3}", lead)
+            and not re.fullmatch(r"\w+ \d{4}", lead)
+        )
         if not (prose or (_FOOTER.match(lead) and _stands_apart(sheet, row, filled, keep))):
             break
         aside[row] = True
     if aside.any():
-        note("skipped", sheet.source, f"rows read as footers, comments or repeated headers: {listed(sheet.rows[aside])}")
+        note(
+            "skipped", sheet.source, f"rows read as footers, comments or repeated headers: {listed(sheet.rows[aside])}"
+        )
     keep &= ~aside
     cut_row = None
     if sheet.widths is not None:
@@ -195,7 +203,9 @@ def table_under(sheet: Sheet, at: int, options: ReadOptions, skip: int = 0) -> T
 
 def _stands_apart(sheet: Sheet, row: int, filled: Ints, keep: Bools) -> bool:
     """A series or obligor may be called "Total" or "Source": a footer is not a full row with a date of its own."""
-    dated = any(re.search(r"\d{4}\W?[Qq-]\d|\d[/.-]\d\d?[/.-]\d|[Qq]\d\W?\d{4}", c) for c in sheet.cells(row, row + 1)[0])
+    dated = any(
+        re.search(r"\d{4}\W?[Qq-]\d|\d[/.-]\d\d?[/.-]\d|[Qq]\d\W?\d{4}", c) for c in sheet.cells(row, row + 1)[0]
+    )
     return not dated or filled[row] < np.median(filled[keep])
 
 

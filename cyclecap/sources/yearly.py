@@ -33,37 +33,53 @@ def _fractions(panel: Panel, columns: list[int], unit: YearlyUnit | None, surely
         elif surely_above_one_percent:
             note("assumed", table.source, "read as fractions, since as percent no value would pass 1%")
         else:
-            raise InputError(f"{table.source}: no value is above 1, so the unit is unclear; give --unit fraction or percent")
+            raise InputError(
+                f"{table.source}: no value is above 1, so the unit is unclear; give --unit fraction or percent"
+            )
     values = numbers.values / 100 if unit == "percent" else numbers.fractions
     for at, column in enumerate(columns):
         table.refuse((values[:, at] < 0) | (values[:, at] > 1), column, "is not a rate from 0% to 100%")
     return values
 
 
-def read_default_rates(file: File, *, unit: YearlyUnit | None = None, options: ReadOptions | None = None) -> pd.DataFrame:
+def read_default_rates(
+    file: File, *, unit: YearlyUnit | None = None, options: ReadOptions | None = None
+) -> pd.DataFrame:
     """Annual default rates, from a column a rating or from long form: `year`, `rating`, `default_rate`."""
     panel = _annual(file, options)
     table, by = panel.table, panel.table.find("rating", "grade")
     if any(map(ratings.is_default, table.header)) and (by is not None or table.find("from") is not None):
         raise InputError(f"{table.source}: holds transition matrices, not default rates")
     if by is None:
-        columns = [at for at in panel.others if key(table.header[at]) not in ("", "id", "row", "index") and is_numeric(table, at)]
+        columns = [
+            at
+            for at in panel.others
+            if key(table.header[at]) not in ("", "id", "row", "index") and is_numeric(table, at)
+        ]
         if left := [table.header[at] for at in panel.others if at not in columns and table.header[at]]:
             note("skipped", table.source, f"columns that hold no rates were left out: {listed(left)}")
         names = np.tile([table.header[at] for at in columns], len(table))
         if len(set(names)) < len(columns) or not columns:
-            raise InputError(f"{table.source}: needs one column of rates for each rating; the header has {listed(table.header, 12)}")
+            raise InputError(
+                f"{table.source}: needs one column of rates for each rating; the header has {listed(table.header, 12)}"
+            )
         table.refuse_repeats(panel.numbers, lambda row: f"year {panel.numbers[row]}")
     else:
         if table.find("default_rate", "rate", "pd", "value") is None and table.find("issuers", "count") is not None:
             raise InputError(f"{table.source}: holds counts of issuers, not default rates")
         columns, names = [table.require("default_rate", "rate", "pd", "value")], np.array(table.text(by))
-        table.refuse_repeats(table.coded(by)[0] * 10_000 + panel.numbers, lambda row: f"{names[row]} in {panel.numbers[row]}")
+        table.refuse_repeats(
+            table.coded(by)[0] * 10_000 + panel.numbers, lambda row: f"{names[row]} in {panel.numbers[row]}"
+        )
     speculative = any((ratings.grade(name) or 0) >= 5 for name in set(names)) and len(set(panel.numbers)) >= 10
     rates = _fractions(panel, columns, unit, speculative)
-    frame = pd.DataFrame({"year": np.repeat(panel.numbers, len(columns)), "rating": names, "default_rate": rates.ravel()})
+    frame = pd.DataFrame(
+        {"year": np.repeat(panel.numbers, len(columns)), "rating": names, "default_rate": rates.ravel()}
+    )
     if frame.groupby("rating")["default_rate"].median().min() > 0.2 and not any(map(ratings.rank, set(names))):
-        raise InputError(f"{table.source}: every column is typically above 20%, so these are recovery rates, not default rates")
+        raise InputError(
+            f"{table.source}: every column is typically above 20%, so these are recovery rates, not default rates"
+        )
     overall = frame["rating"].map(key).isin(("allrated", "all", "allratings", "allcorporates", "total"))
     frame.loc[overall, "rating"] = ALL_RATED
     return frame.dropna().sort_values("year", kind="stable", ignore_index=True)
@@ -79,7 +95,13 @@ def read_recoveries(file: File, *, column: str | None = None, options: ReadOptio
     table.refuse_repeats(panel.numbers, lambda row: f"year {panel.numbers[row]}")
     names = [column] if column else list(columns)
     wide = pd.DataFrame(_fractions(panel, [columns[name] for name in names], None, True), panel.numbers, names)
-    return wide.sort_index().rename_axis("year").reset_index().melt("year", var_name="kind", value_name="recovery").dropna()
+    return (
+        wide.sort_index()
+        .rename_axis("year")
+        .reset_index()
+        .melt("year", var_name="kind", value_name="recovery")
+        .dropna()
+    )
 
 
 def read_recessions(file: File, *, options: ReadOptions | None = None) -> pd.DataFrame:

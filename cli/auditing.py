@@ -1,0 +1,129 @@
+"""Commands that check, export and tidy the store. None imports Prefect."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from cyclecap.cli import options as o
+from cyclecap.cli.output import Format, print_frame, print_json, print_rows, progress, say
+from cyclecap.storage import runs, signing
+from cyclecap.storage.store import DamagedError, Store
+
+_TARGET = "A run, or an evidence file."
+
+
+@contextmanager
+def _checking(target: str | None, store: str) -> Iterator[tuple[Store, str | None]]:
+    """The store and run meant. Damage that stops the check is a mismatch, not bad input."""
+    try:
+        yield (Store(target), None) if target and os.path.isfile(target) else (Store(store), target)
+    except DamagedError as error:
+        say(f"FAILED: {error}")
+        raise Exit(1) from None
+
+
+def verify(
+    run: Annotated[str | None, Argument(help=f"{_TARGET} By default, the whole store.")] = None,
+    public_key: Annotated[str | None, Option(help="A public key that must have signed each run.")] = None,
+    head: Annotated[str | None, Option(help="A chain head noted earlier, which must still be in the chain.")] = None,
+    store: o.StoreAt = o.DEFAULT_STORE,
+    form: o.As = Format.table,
+) -> None:
+    """Rehash every file and check the chain over the runs. Exits 1 on a mismatch.
+
+    Example: cyclecap verify --public-key signing.key.pub
+    """
+    from cyclecap.storage import verify as checks
+
+    with _checking(run, store) as (opened, wanted):
+        found = checks.verify(opened, wanted, signing.public_key(public_key) if public_key else None, head)
+    if form == Format.json:
+        print_json({"ok": not found.problems} | asdict(found))
+    elif found.problems or form == Format.csv:
+        print_rows(found.problems, ["run_id", "problem"], form)
+    if form == Format.table:
+        signed = f"{found.signed} signed" + (
+            " (give --public-key to check by whom)" if found.signed and not public_key else ""
+        )
+        say(
+            f"{'FAILED' if found.problems else 'OK'}: {found.runs} runs, {signed}, {found.files} files, {len(found.problems)} problems"
+        )
+        say(f"Chain head: {found.head}")
+    raise Exit(1 if found.problems else 0)
+
+
+def replay(
+    run: Annotated[str, Argument(help=_TARGET)] = "latest",
+    tolerance: Annotated[
+        float, Option(min=0, help="The largest relative gap that passes; 0 asks for equality.")
+    ] = 1e-4,
+    store: o.StoreAt = o.DEFAULT_STORE,
+    form: o.As = Format.table,
+) -> None:
+    """Recompute a run from its stored raw inputs and compare each table. Exits 1 on a mismatch.
+
+    Example: cyclecap replay latest --tolerance 0
+    """
+    from cyclecap.flows import provenance
+    from cyclecap.flows import replay as again
+
+    with _checking(run, store) as (opened, wanted):
+        manifest = runs.load(opened, wanted or "latest", tables=True)
+        if manifest["code"]["sha256"] != provenance.code()["sha256"]:
+            progress(
+                f"note: the run was made by other code (version {manifest['code']['version']}, commit {manifest['code']['commit']})"
+            )
+        results = again.replay(opened, manifest, tolerance)
+    print_frame(results, form)
+    different = int((results["result"] == "different").sum())
+    progress(
+        f"{'FAILED' if different else 'OK'}: {different} of {len(results)} tables differ by more than {tolerance:g}"
+    )
+    raise Exit(1 if different else 0)
+
+
+def export(
+    run: o.RunId, file: Annotated[Path, Argument(help="The ZIP file to write.")], store: o.StoreAt = o.DEFAULT_STORE
+) -> None:
+    """Write one run as an evidence file that verify and replay accept anywhere.
+
+    Example: cyclecap export latest evidence.zip
+    """
+    from cyclecap.storage import evidence
+
+    say(f"Wrote run {evidence.export(Store(store), run, file)} to {file}")
+
+
+def clean(
+    keep: Annotated[
+        int | None, Option(min=1, help="Also retire all but the last so many completed runs of each config.")
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only say what would go.")] = False,
+    key: Annotated[str | None, Option(help="The private key that signs what this adds to the ledger.")] = None,
+    store: o.StoreAt = o.DEFAULT_STORE,
+) -> None:
+    """Remove the files that no kept run refers to.
+
+    Example: cyclecap clean --keep 40 --dry-run
+    """
+    from cyclecap.storage import clean as tidy
+
+    retired, removed = tidy.clean(Store(store), keep, dry_run, signing.private_key(key))
+    for run_id in retired:
+        say(f"{'Would retire' if dry_run else 'Retired'} run {run_id}")
+    say(f"{'Would remove' if dry_run else 'Removed'} {len(removed)} files")
+
+
+def keygen(file: Annotated[Path, Argument(help="Where to write the private key.")]) -> None:
+    """Make an Ed25519 key pair for signing runs.
+
+    Example: cyclecap keygen signing.key
+    """
+    say(
+        f"Wrote {file}, to name as signing_key under [execution], and {signing.generate(file)}, to give to whoever verifies"
+    )

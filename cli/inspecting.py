@@ -1,0 +1,231 @@
+"""Commands that look at stored runs. None imports Prefect."""
+
+import json
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from cyclecap.cli import options as o
+from cyclecap.cli.output import Format, print_frame, print_json, print_rows, progress, records, say
+from cyclecap.storage import runs as stored
+from cyclecap.storage.store import Store
+
+Day = Annotated[datetime | None, Option(formats=["%Y-%m-%d"], help="A day in UTC, itself included.")]
+_SHOWN_RUNS = 50
+_SHOWN_ROWS = 8
+
+
+def runs(
+    store: o.StoreAt = o.DEFAULT_STORE,
+    status: Annotated[Literal["completed", "failed", "interrupted", "running"] | None, Option()] = None,
+    trigger: Annotated[Literal["manual", "schedule", "release"] | None, Option()] = None,
+    name: Annotated[str | None, Option(help="The config's name.")] = None,
+    user: str | None = None,
+    since: Day = None,
+    until: Day = None,
+    limit: Annotated[
+        int | None, Option(min=1, help=f"The newest so many; a table for people stops at {_SHOWN_RUNS}.")
+    ] = None,
+    form: o.As = Format.table,
+) -> None:
+    """List runs, newest first.
+
+    Example: cyclecap runs --status failed --since 2026-01-01
+    """
+    wanted = {
+        key: value for key, value in {"status": status, "trigger": trigger, "name": name, "user": user}.items() if value
+    }
+    first, last = f"{since:%Y-%m-%d}" if since else "", f"{until:%Y-%m-%d}" if until else "9"
+    found = [
+        run
+        for run in reversed(stored.summaries(Store(store)))
+        if wanted.items() <= run.items() and first <= run["started"][:10] <= last
+    ]
+    columns = [*stored.SUMMARY, "breaches", "retired"]
+    if form == Format.table:
+        columns.remove("finished")
+        if limit is None and len(found) > (limit := _SHOWN_RUNS):
+            progress(f"The newest {limit} of {len(found)} runs; --limit shows more.")
+        found = [run | {"started": run["started"][:19].replace("T", " ")} for run in found[:limit]]
+    print_rows(found[:limit], columns, form)
+
+
+def show(
+    run: o.RunId = "latest",
+    table: Annotated[str | None, Argument(help="Such as coverage, worst_case or basel_comparison.")] = None,
+    series: Annotated[str | None, Option(help="Only the rows of this series, book, rating or bank.")] = None,
+    store: o.StoreAt = o.DEFAULT_STORE,
+    form: o.As = Format.table,
+) -> None:
+    """Show a run's record, or one of its tables.
+
+    Example: cyclecap show latest coverage --format csv
+    """
+    opened = Store(store)
+    manifest = stored.load(opened, run, tables=table is not None)
+    if table is not None:
+        from cyclecap.flows.explain import about
+        from cyclecap.storage.artifacts import read_table
+
+        frame = read_table(opened, stored.parts_of(manifest, table))
+        print_frame(about(frame, {series}) if series else frame, form)
+        return
+    tables = [
+        {
+            "table": name,
+            "rows": sum(part["rows"] for part in parts),
+            "sha256": " ".join(part["sha256"] for part in parts),
+        }
+        for name, parts in manifest["tables"].items()
+    ]
+    if form == Format.json:
+        print_json(manifest)
+    elif form == Format.csv:
+        print_rows(tables, ["table", "rows", "sha256"], form)
+    else:
+        code = manifest["code"]
+        facts = {key: manifest[key] for key in (*stored.SUMMARY, "error", "previous_run", "prefect_flow_run_id")}
+        facts |= {
+            "reasons": "; ".join(manifest["reasons"]),
+            "code": f"{code['version']} {code['commit'] or ''}{' (dirty)' * bool(code['dirty'])}",
+        }
+        for key, value in facts.items():
+            if value not in (None, ""):
+                say(f"{key:20}{value}")
+        for rows, columns in (
+            (manifest["sources"], ["name", "retrieved", "sha256"]),
+            (manifest["steps"], ["step", "chunk", "seconds", "reused_from"]),
+            (tables, ["table", "rows"]),
+            (manifest["breaches"][:200], ["limit", "message"]),
+            (manifest["notes"][:200], ["kind", "subject", "message"]),
+        ):
+            if rows:
+                say()
+                print_rows(rows, columns, form)
+        if max(len(manifest["notes"]), len(manifest["breaches"])) > 200:
+            progress("Only the first 200 notes and breaches are shown; --format json has them all.")
+
+
+def explain(
+    run: o.RunId,
+    table: Annotated[str, Argument(help="The table that holds the figure.")],
+    series: Annotated[
+        str | None, Option(help="Follow this series, book, rating or bank, with its rows at each step.")
+    ] = None,
+    store: o.StoreAt = o.DEFAULT_STORE,
+    form: o.As = Format.table,
+) -> None:
+    """Walk a figure back through model, settings and prepared data to its raw source.
+
+    Example: cyclecap explain latest coverage --series credit_cards
+    """
+    from cyclecap.flows import explain as lineage
+
+    opened = Store(store)
+    manifest = stored.load(opened, run, tables=True)
+    links, sources = lineage.explain(opened, manifest, table, series)
+    if form == Format.json:
+        steps = [link | {"data": None if link["data"] is None else records(link["data"])} for link in links]
+        print_json({"run_id": manifest["run_id"], "steps": steps, "sources": sources})
+    elif form == Format.csv:
+        rows = [
+            {
+                "item": link["table"],
+                "origin": link["step"],
+                "files": " ".join(link["artifacts"]),
+                "settings": json.dumps(link["settings"]),
+            }
+            for link in links
+        ]
+        rows += [
+            {"item": source["name"], "origin": source["origin"], "files": source["path"], "settings": ""}
+            for source in sources
+        ]
+        print_rows(rows, list(rows[0]), form)
+    else:
+        for link in links:
+            reused = f", reused from run {link['reused_from']}" if link["reused_from"] else ""
+            say(
+                f"{link['table']} ({link['rows']} rows) is made by {link['step']} (code {link['code'][:12]}{reused}) from {', '.join(link['reads']) or 'its settings'}"
+            )
+            settings = (f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in link["settings"].items())
+            for line in (*link["artifacts"], *settings, *(f"note: {text}" for text in link["notes"][:20])):
+                say(f"  {line}")
+            if link["data"] is not None and len(link["data"]):
+                say(
+                    f"\n  The last {_SHOWN_ROWS} of {len(link['data'])} rows:"
+                    if len(link["data"]) > _SHOWN_ROWS
+                    else ""
+                )
+                print_frame(link["data"].tail(_SHOWN_ROWS), form)
+            say()
+        for source in sources:
+            say(f"Raw source {source['name']} ({source['origin']}), read {source['retrieved']}\n  {source['path']}")
+
+
+def diff(
+    a: Annotated[str, Argument(help="The earlier run.")],
+    b: Annotated[str, Argument(help="The later run.")],
+    part: Annotated[
+        Literal["capital", "differences", "revisions"] | None,
+        Option(help="Print one part alone; CSV has capital by default."),
+    ] = None,
+    store: o.StoreAt = o.DEFAULT_STORE,
+    form: o.As = Format.table,
+) -> None:
+    """Show what changed, and split each change in capital into new quarters, revised history, settings and code.
+
+    Example: cyclecap diff 20260910 latest
+    """
+    from cyclecap.flows import diff as changes
+
+    opened = Store(store)
+    first, second = (stored.load(opened, run, tables=True) for run in (a, b))
+    parts = {
+        "differences": lambda: changes.differences(first, second),
+        "revisions": lambda: changes.revised_rates(opened, first, second),
+        "capital": lambda: changes.capital_changes(opened, first, second),
+    }
+    if part or form == Format.csv:
+        print_frame(parts[part or "capital"](), form)
+    elif form == Format.json:
+        print_json(
+            {"a": first["run_id"], "b": second["run_id"]} | {name: records(make()) for name, make in parts.items()}
+        )
+    else:
+        say(f"From run {first['run_id']} to run {second['run_id']}\n")
+        found = parts["differences"]()
+        print_frame(found, form) if len(found) else say("Data, settings, code and results are the same.")
+        if count := len(parts["revisions"]()):
+            say(f"\n{count} past rates were revised; --part revisions lists them.")
+        capital = parts["capital"]()
+        say(
+            "\nCapital that changed, in points of exposure:\n"
+            if (capital["change"] != 0).any()
+            else "\nNo capital figure changed."
+        )
+        if (capital["change"] != 0).any():
+            print_frame(capital[capital["change"] != 0], form)
+
+
+def report(
+    run: o.RunId = "latest",
+    output: Annotated[Path | None, Option(help="A folder for the two files; by default the store's reports/.")] = None,
+    store: o.StoreAt = o.DEFAULT_STORE,
+) -> None:
+    """Write a run's HTML report and workbook, from the store alone.
+
+    Example: cyclecap report latest --output .
+    """
+    from cyclecap.flows.results import write_reports
+
+    opened = Store(store)
+    say(
+        "\n".join(
+            write_reports(
+                opened, stored.load(opened, run, tables=True), output or (Path() if opened.is_evidence else None)
+            )
+        )
+    )

@@ -1,0 +1,58 @@
+"""The `cyclecap` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from cyclecap.cli import auditing, inspecting, questions, reading, running
+from cyclecap.cli.output import progress, say, warn
+from cyclecap.exceptions import CyclecapError
+from cyclecap.notes import collect_notes
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    *(running.run, running.init, running.sync, running.serve, running.vintages, running.revisions),
+    *(inspecting.runs, inspecting.show, inspecting.explain, inspecting.diff, inspecting.report),
+    *(auditing.verify, auditing.replay, auditing.export, auditing.clean, auditing.keygen),
+    *(reading.read, reading.matrices),
+    *(questions.coverage, questions.worst_case, questions.basel, questions.confidence, questions.stress),
+):
+    summary, _, example = (command.__doc__ or "").partition("\n")
+    app.command(help=f"{summary}\n\n\b\n{example.strip()}", short_help=summary)(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"cyclecap {version('cyclecap')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """How much capital does this loan book need through a whole credit cycle, and is Basel's enough?
+
+    Start with `cyclecap run`. `cyclecap COMMAND --help` gives an example of each command.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Bad input exits 2 with a message and no traceback."""
+    with collect_notes() as notes:
+        try:
+            try:
+                app(arguments, prog_name="cyclecap")
+            finally:
+                warn(map(str, notes))
+        except CyclecapError as error:
+            progress(f"error: {error}")
+            sys.exit(2)
+        except OSError as error:
+            progress(f"error: {error.filename or 'system'}: {error.strerror or error}")
+            sys.exit(2)

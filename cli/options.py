@@ -1,0 +1,45 @@
+"""Options that several commands share."""
+
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from cyclecap.cli.output import Format
+
+DEFAULT_STORE = "cyclecap-store"
+
+As = Annotated[Format, Option("--format", help="People see percentages; CSV and JSON hold fractions.")]
+StoreAt = Annotated[str, Option("--store", help="The store: a folder, an fsspec URL or an evidence file.")]
+StoreOrConfigured = Annotated[
+    str | None, Option("--store", help=f"The store; by default the config's, or ./{DEFAULT_STORE}.")
+]
+Config = Annotated[str | None, Option("--config", help="A TOML file, or a shipped config: default, paper or live.")]
+RunId = Annotated[str, Argument(metavar="RUN", help="An id, the start of one, or latest.")]
+Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1250.")]
+Decimal = Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")]
+DateOrder = Annotated[Literal["dmy", "mdy"] | None, Option(help="Day or month first.")]
+Sheet = Annotated[str | None, Option(help="The workbook's sheet.")]
+RateUnit = Annotated[
+    Literal["fraction", "percent", "percent-annual"] | None, Option(help="The rates' unit, unless the file states it.")
+]
+Basis = Annotated[
+    Literal["gross", "net"] | None, Option(help="Charge-offs before or after recoveries, where the file has both.")
+]
+Balances = Annotated[str | None, Option(help="A second file with the loans, where FILE holds charge-offs alone.")]
+Series = Annotated[list[str] | None, Option(help="Keep only this series; may be repeated.")]
+Repair = Annotated[bool, Option("--repair", help="Scale matrix rows that miss 100% by more than rounding.")]
+Fold = Annotated[bool, Option("--fold", help="Fold notches into letter grades.")]
+Scale = Annotated[str, Option(help="A history's own grades, best first, with commas.", show_default=False)]
+DefaultRating = Annotated[str | None, Option(help="The grade that means default, if it is not D.")]
+Method = Annotated[Literal["cohort", "duration"], Option(help="How a history becomes matrices.")]
+LastYear = Annotated[int | None, Option(help="The year through which a history is complete.")]
+
+
+def read_options(encoding: str | None, decimal: Any, date_order: Any, sheet: str | None) -> Any:
+    from cyclecap.sources.sheet import ReadOptions
+
+    return ReadOptions(encoding, decimal, date_order, sheet)
+
+
+def grades(scale: str) -> list[str]:
+    return [grade.strip() for grade in scale.split(",") if grade.strip()]

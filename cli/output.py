@@ -1,0 +1,89 @@
+"""Printing. Results go to standard output; progress and warnings go to standard error."""
+
+import csv
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+from cyclecap.text import display, printable, spreadsheet_safe
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Rows = Sequence[Mapping[str, Any]]
+MOST_WARNINGS = 40
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def say(text: str = "") -> None:
+    print(printable(text))
+
+
+def progress(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def warn(messages: Iterable[str]) -> None:
+    unique = list(dict.fromkeys(messages))
+    for message in unique[:MOST_WARNINGS]:
+        progress(f"note: {message}")
+    if len(unique) > MOST_WARNINGS:
+        progress(f"note: and {len(unique) - MOST_WARNINGS} more; a run's manifest keeps them all")
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=1, allow_nan=False))
+
+
+def records(frame: "pd.DataFrame") -> list[dict[str, Any]]:
+    """Plain Python values, with None for a blank."""
+    import pyarrow as pa
+
+    return pa.Table.from_pandas(frame, preserve_index=False).to_pylist()
+
+
+def units_of(frame: "pd.DataFrame") -> dict[str, str]:
+    from cyclecap.tasks.tables import unit_of
+
+    return {name: unit_of(name) or "" for name in frame} | frame.attrs.get("units", {})
+
+
+def print_frame(frame: "pd.DataFrame", form: Format, shown: Sequence[str] = ()) -> None:
+    """`shown` narrows the table for people; CSV and JSON always have every column."""
+    print_rows(records(frame), list(shown if shown and form == Format.table else frame), form, units_of(frame))
+
+
+def print_rows(rows: Rows, columns: Sequence[str], form: Format, units: Mapping[str, str] | None = None) -> None:
+    if form == Format.json:
+        print_json([{name: row[name] for name in columns} for row in rows])
+    elif form == Format.csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(map(spreadsheet_safe, columns))
+        writer.writerows([_csv_cell(row[name]) for name in columns] for row in rows)
+    else:
+        _print_aligned(rows, columns, units or {})
+
+
+def _csv_cell(value: Any) -> Any:
+    return (
+        spreadsheet_safe(value) if isinstance(value, str) else str(value).lower() if isinstance(value, bool) else value
+    )
+
+
+def _print_aligned(rows: Rows, columns: Sequence[str], units: Mapping[str, str]) -> None:
+    """Plain columns. A figure is never cut or wrapped to fit the terminal, and no text is read as markup."""
+    laid_out = []
+    for name in columns:
+        cells = [printable(name), *(display(row[name], units.get(name, "")).replace("\n", " ") for row in rows)]
+        numeric = any(isinstance(row[name], int | float) and not isinstance(row[name], bool) for row in rows)
+        width = max(map(len, cells))
+        cells.insert(1, "-" * width)
+        laid_out.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
+    print("\n".join("  ".join(line).rstrip() for line in zip(*laid_out, strict=True)))

@@ -1,0 +1,103 @@
+"""Commands that show what a file was understood to say."""
+
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from cyclecap.cli import options as o
+from cyclecap.cli.output import Format, print_frame
+from cyclecap.exceptions import InputError
+
+Kind = Literal[
+    "rates", "matrices", "default-rates", "history", "banks", "exposures", "recoveries", "recessions", "failures"
+]
+_UNITS = {
+    "rates": ("fraction", "percent", "percent-annual"),
+    "matrices": ("fraction", "percent", "counts"),
+    "default-rates": ("fraction", "percent"),
+}
+
+
+def read(
+    file: Annotated[str, Argument(help="CSV, TSV, xls, xlsx, Parquet or JSON.")],
+    kind: Annotated[Kind, Option(help="What the file holds.")] = "rates",
+    unit: Annotated[
+        Literal["fraction", "percent", "percent-annual", "counts"] | None, Option(help="Unless the file shows it.")
+    ] = None,
+    series: o.Series = None,
+    basis: o.Basis = None,
+    balances: o.Balances = None,
+    repair: o.Repair = False,
+    fold: o.Fold = False,
+    scale: o.Scale = "",
+    default_rating: o.DefaultRating = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    sheet: o.Sheet = None,
+    form: o.As = Format.table,
+) -> None:
+    """Show a file as cyclecap understands it.
+
+    Example: cyclecap read losses.csv --kind rates --unit percent-annual
+    """
+    from cyclecap.migration.stack import Stack
+    from cyclecap.sources import banks, exposures, history, matrices, rates, yearly
+    from cyclecap.tasks.tables import BANKS
+
+    if unit and unit not in _UNITS.get(kind, ()):
+        raise InputError(f"--unit {unit} does not apply to {kind}")
+    given: Any = unit
+    options = o.read_options(encoding, decimal, date_order, sheet)
+    readers = {
+        "rates": lambda: rates.read_rates(
+            file, unit=given, series=series or (), basis=basis, balances=balances, options=options
+        ),
+        "matrices": lambda: matrices.read_matrices(file, unit=given, repair=repair, options=options),
+        "default-rates": lambda: yearly.read_default_rates(file, unit=given, options=options),
+        "history": lambda: history.read_history(
+            file, scale=o.grades(scale), default_rating=default_rating, fold=fold, options=options
+        ).actions(),
+        "banks": lambda: banks.read_banks([file], options=options)[0],
+        "exposures": lambda: exposures.read_exposures(file, options=options),
+        "recoveries": lambda: yearly.read_recoveries(file, options=options),
+        "recessions": lambda: yearly.read_recessions(file, options=options),
+        "failures": lambda: banks.read_failures(file, options=options),
+    }
+    table = readers[kind]()
+    if kind == "matrices":
+        table = with_year(Stack.of(table).folded().table() if fold else table)
+    table.attrs["units"] = BANKS.units if kind == "banks" else {}
+    print_frame(table, form)
+
+
+def with_year(matrices: Any) -> Any:
+    """`year` is blank for an average over several."""
+    year = matrices["first_year"].where((matrices["first_year"] == matrices["last_year"]).fillna(False))
+    return matrices.assign(year=year)[["year", *matrices]]
+
+
+def matrices(
+    file: Annotated[str, Argument(help="A Rule 17g-7 file, or a table of id, date and rating.")],
+    method: o.Method = "cohort",
+    last_year: o.LastYear = None,
+    fold: o.Fold = False,
+    scale: o.Scale = "",
+    default_rating: o.DefaultRating = None,
+    encoding: o.Encoding = None,
+    date_order: o.DateOrder = None,
+    sheet: o.Sheet = None,
+    form: o.As = Format.table,
+) -> None:
+    """Estimate annual transition matrices from issuer histories.
+
+    Example: cyclecap matrices history.csv --method duration --fold
+    """
+    from cyclecap.migration.estimate import estimate_matrices
+    from cyclecap.sources.history import read_history
+
+    options = o.read_options(encoding, None, date_order, sheet)
+    history = read_history(file, scale=o.grades(scale), default_rating=default_rating, fold=fold, options=options)
+    print_frame(
+        with_year(estimate_matrices(history, method, last_year)).drop(columns=["first_year", "last_year"]), form
+    )

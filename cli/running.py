@@ -1,0 +1,211 @@
+"""Commands that make runs and keep them current."""
+
+import os
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Option
+
+from cyclecap.cli import options as o
+from cyclecap.cli.output import Format, print_frame, print_json, print_rows, progress, say, warn
+from cyclecap.exceptions import CyclecapError, InputError
+from cyclecap.storage.store import Record, Store
+
+if TYPE_CHECKING:
+    from cyclecap.config.settings import Settings
+
+_VINTAGE = ["name", "vintage", "retrieved", "change", "last_period", "revised_values", "file"]
+
+
+def _open(config: str | None, store: str | None) -> tuple["Settings", Store]:
+    from cyclecap.config.load import load_settings
+
+    settings = load_settings(config)
+    return settings, Store(store or settings.execution.store or o.DEFAULT_STORE, create=True)
+
+
+def _step_done(record: Record) -> None:
+    chunk = f" (chunk {record['chunk'] + 1})" if record["chunk"] else ""
+    progress(f"  {record['step']}{chunk}: " + ("reused" if record["reused"] else f"{record['seconds']:.1f} s"))
+
+
+def run(
+    config: o.Config = None,
+    store: o.StoreOrConfigured = None,
+    json: Annotated[bool, Option("--json", help="Print the outcome as JSON.")] = False,
+    offline: Annotated[bool, Option("--offline", help="Use the last downloads.")] = False,
+    reason: Annotated[str | None, Option(help="Why you ran it, for the manifest.")] = None,
+) -> None:
+    """Run the recalculation; with no config, on the bundled sample.
+
+    Example: cyclecap run --config cyclecap.toml
+    """
+    from cyclecap.flows.recalculation import recalculate
+    from cyclecap.flows.results import StoredTables, write_reports
+    from cyclecap.flows.run import Run
+    from cyclecap.report.contents import Contents
+    from cyclecap.report.headlines import DISTRUST, headline_tables
+
+    settings, opened = _open(config, store)
+    this = Run(settings, opened, reasons=[reason] if reason else [], offline=offline, progress=_step_done)
+    manifest, files = this.manifest, (None, None)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        recalculate(this, progress)
+        reports = write_reports(opened, manifest)
+    except CyclecapError:
+        if json:
+            print_json(
+                {key: manifest[key] for key in ("run_id", "status", "error", "tasks_run", "tasks_reused")}
+                | dict(zip(("report", "workbook"), files, strict=True))
+            )
+        raise
+    notes = [entry for kind in DISTRUST for entry in manifest["notes"] if entry["kind"] == kind]
+    warn(f"{entry['subject']}: {entry['message']}" for entry in notes)
+    if json:
+        outcome = {
+            key: manifest[key]
+            for key in ("run_id", "status", "error", "tasks_run", "tasks_reused", "prefect_flow_run_id", "breaches")
+        }
+        print_json(outcome | {"report": reports[0], "workbook": reports[1], "store": opened.location})
+        return
+    for title, table in headline_tables(Contents(manifest, StoredTables(opened, manifest))).items():
+        say(f"\n{title}\n")
+        print_frame(table, Format.table)
+    say()
+    for entry in (entry for entry in notes if entry["kind"] == "stylised"):
+        say(f"Caution: {entry['message']}.\n")
+    for breach in manifest["breaches"][:10]:
+        say(f"Limit breached: {breach['message']}")
+    say(f"Run {manifest['run_id']} completed: {manifest['tasks_run']} tasks run, {manifest['tasks_reused']} reused, "
+        f"{len(manifest['breaches'])} limits breached, {len(manifest['notes'])} notes (see `cyclecap show latest`).")  # fmt: skip
+    say(f"Report:   {reports[0]}\nWorkbook: {reports[1]}")
+
+
+def init(
+    file: Annotated[Path, Argument(help="Where to write it.")] = Path("cyclecap.toml"),
+    template: Annotated[
+        Literal["default", "paper", "live", "own"], Option(help="The shipped config to start from.")
+    ] = "default",
+    rates: Annotated[Path | None, Option(help="Your own file of loss rates, in place of the sample.")] = None,
+    unit: o.RateUnit = None,
+    force: Annotated[bool, Option("--force", help="Overwrite the file.")] = False,
+) -> None:
+    """Write a commented config.
+
+    Example: cyclecap init --rates losses.csv --unit percent-annual
+    """
+    import json
+
+    from cyclecap import config
+
+    file = file / "cyclecap.toml" if file.is_dir() else file
+    if file.exists() and not force:
+        raise InputError(f"{file} exists; give --force to overwrite it")
+    text = config.template("own" if rates else template).read_text("utf-8")
+    if rates:
+        from cyclecap.sources.rates import read_rates
+
+        progress(f"{rates} holds {read_rates(rates, unit=unit)['series'].nunique()} series")
+        text = text.replace(
+            '"losses.csv"', json.dumps(Path(os.path.relpath(rates, file.parent)).as_posix(), ensure_ascii=False)
+        )
+        text = text.replace('# unit = "percent-annual"', f'unit = "{unit}"') if unit else text
+    elif unit:
+        raise InputError("--unit goes with --rates")
+    file.write_text(text, "utf-8")
+    say(f"Wrote {file}. Next: cyclecap run --config {file}")
+
+
+def _print_vintages(store: Store, vintages: list[Record], form: Format) -> None:
+    from cyclecap.storage.store import raw_path
+
+    print_rows(
+        [vintage | {"file": f"{store.location}/{raw_path(vintage['sha256'])}"} for vintage in vintages], _VINTAGE, form
+    )
+
+
+def sync(
+    config: o.Config = "live",
+    store: o.StoreOrConfigured = None,
+    banks: Annotated[
+        str | None,
+        Option(metavar="QUARTER", help="Download every insured bank's row for this quarter, and nothing else."),
+    ] = None,
+    form: o.As = Format.table,
+) -> None:
+    """Download the config's sources, and keep what is new as a dated vintage.
+
+    Example: cyclecap sync --config live
+    """
+    from cyclecap.flows import sources
+    from cyclecap.storage.presence import writing
+
+    settings, opened = _open(config, store)
+    with writing(opened):
+        found = [sources.sync_banks(settings, opened, banks)] if banks else sources.sync(settings, opened)
+    if not found:
+        warn(["this config names nothing to download"])
+    _print_vintages(opened, found, form)
+
+
+def vintages(store: o.StoreAt = o.DEFAULT_STORE, form: o.As = Format.table) -> None:
+    """List the downloads that are kept.
+
+    Example: cyclecap vintages --format csv
+    """
+    from cyclecap.storage.vintages import history
+
+    opened = Store(store)
+    _print_vintages(opened, history(opened), form)
+
+
+def revisions(store: o.StoreAt = o.DEFAULT_STORE, form: o.As = Format.table) -> None:
+    """List the past values that each download revised, and by how much.
+
+    Example: cyclecap revisions --format csv
+    """
+    from cyclecap.storage.artifacts import read_arrow
+    from cyclecap.storage.vintages import history
+    from cyclecap.tasks.tables import REVISIONS
+
+    opened = Store(store)
+    rows = [
+        vintage | row
+        for vintage in history(opened)
+        if vintage["revisions"]
+        for row in read_arrow(opened, vintage["revisions"]).to_pylist()
+    ]
+    print_rows(rows, [*_VINTAGE[:3], *REVISIONS.units], form, REVISIONS.units)
+
+
+def serve(
+    config: o.Config = "live",
+    store: o.StoreOrConfigured = None,
+    host: Annotated[
+        str, Option(help="Where Prefect's server listens. It has no login, so keep it on loopback.")
+    ] = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535, help="Its port.")] = 4200,
+) -> None:
+    """Run the quarterly schedule and the release watcher, with Prefect's UI, until stopped.
+
+    Example: cyclecap serve --config live
+    """
+    from cyclecap.flows.server import prefect_server
+
+    settings, opened = _open(config, store)
+    config = str(Path(config).resolve()) if config and Path(config).is_file() else config or "live"
+    os.environ["PYTHONSAFEPATH"] = "1"  # flows start with `python -m`, and must not import from the user's folder
+    with prefect_server(opened.location, (host, port)) as server:
+        progress("Starting Prefect" if server.private else "Connecting to Prefect")
+        from cyclecap.flows import orchestration, serving
+
+        orchestration.connect(server)
+        plan = f"Recalculating on '{settings.schedule.cron}', and looking for releases every {settings.schedule.poll_minutes:g} minutes."
+        serving.serve(
+            settings,
+            config,
+            opened.location,
+            lambda: progress(f"Serving. {plan} Prefect: {server.url.removesuffix('/api')}"),
+        )

@@ -1,0 +1,213 @@
+"""Every setting, typed. Where the library has a frozen class of assumptions, that class is the section."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, Field, model_validator
+
+from cyclecap import periods
+from cyclecap.banks.capital import Calibration
+from cyclecap.banks.stress import Peers
+from cyclecap.basel.regimes import ASSET_CLASSES
+from cyclecap.confidence.gaussian import Appetites
+from cyclecap.config.sources import BankSources, Fraction, Located, Period, RateSource, Section, Services, Transitions
+from cyclecap.coverage.models import ModelSpec
+from cyclecap.coverage.prepare import Gaps, Nonpositive, Seasonal
+from cyclecap.exceptions import suggest
+from cyclecap.migration.worst_case import Assumptions, Substitution
+
+
+def _asset_class(name: str) -> str:
+    if name not in ASSET_CLASSES:
+        raise ValueError(f"no Basel asset class '{name}'; {suggest(name, ASSET_CLASSES)}")
+    return name
+
+
+def _power_of_two(number: int) -> int:
+    if number & (number - 1):
+        raise ValueError("must be a power of two")
+    return number
+
+
+AssetClass = Annotated[str, AfterValidator(_asset_class)]
+Levels = Annotated[list[Fraction], Field(min_length=1), AfterValidator(lambda levels: sorted(set(levels)))]
+Points = Annotated[int, Field(ge=64, le=2**16), AfterValidator(_power_of_two)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Prepare(Section):
+    start: Period | None = None
+    end: Period | None = None
+    seasonal: Seasonal = "auto"
+    nonpositive: Nonpositive = "exclude"
+    floor: float = Field(1e-6, gt=0, le=0.01)
+    gaps: Gaps = "skip"
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start and self.end and periods.parse(self.start).first_month > periods.parse(self.end).last_month:
+            raise ValueError(f"the window starts ({self.start}) after it ends ({self.end})")
+        return self
+
+
+class Coverage(Section):
+    levels: Levels = Field(default_factory=lambda: [0.99, 0.999])
+    capital: dict[str, list[Fraction]] = Field(default_factory=dict)
+    target_ratings: list[str] = Field(default_factory=list)
+
+
+class Detail(Section):
+    series: list[str] = Field(default_factory=list)
+    max_series: int = Field(50, ge=0)
+
+
+class Simulation(Section):
+    seed: int = Field(0, ge=0)
+    points: Points = 256
+    horizons: list[Annotated[int, Field(ge=1, le=120)]] = Field(default_factory=list)
+
+
+class Bootstrap(Section):
+    draws: int = Field(200, ge=0, le=100_000)
+    confidence: Fraction = 0.9
+
+
+class Backtest(Section):
+    min_periods: int = Field(40, ge=12)
+    levels: Levels = Field(default_factory=lambda: [0.95, 0.99, 0.999])
+
+
+class BaselTerms(Section):
+    asset_class: AssetClass
+    lgd: float = Field(gt=0, le=1)
+    maturity_years: float = Field(2.5, gt=0)
+    turnover_eur_m: float | None = None
+    ltv: float | None = None
+    rating: str | None = None
+    collateral: str | None = None
+
+
+class Basel(Section):
+    level: Fraction = 0.999
+    terms: dict[str, BaselTerms] = Field(default_factory=dict)
+
+
+class Sensitivity(Section):
+    interest_rates: list[Share] = Field(default_factory=lambda: [0.03, 0.06])
+    recovery_shift: Share = 0.1
+    substitutions: list[Substitution] = Field(default_factory=list)
+
+
+class Confidence(Section):
+    appetites: Appetites = Appetites()
+    years: int = Field(3, ge=2, le=10)
+    points: Points = 8192
+
+
+class StressClass(Section):
+    series: str | None = None
+    basel_class: AssetClass | None = None
+    pd: Share | None = None
+    pd_pit: Share | None = None
+    pd_stress: Share | None = None
+    lgd: Annotated[float, Field(gt=0, le=1)] | None = None
+    lgd_stress: Annotated[float, Field(gt=0, le=1)] | None = None
+    maturity_years: Annotated[float, Field(gt=0)] | None = None
+
+
+class Stress(Section):
+    level: Fraction = 0.999
+    years: int = Field(1, ge=1, le=5)
+    classes: dict[str, StressClass] = Field(default_factory=dict)
+    bank_specific: bool = True
+    peers: Peers = "size"
+    calibration: Calibration = Calibration()
+    backtest_years: int = Field(5, ge=1)
+
+
+class Limits(Section):
+    min_downturn_coverage: Fraction | None = None
+    max_capital: Fraction | None = None
+    max_capital_increase: Annotated[float, Field(ge=0)] | None = None
+    webhook: Annotated[str, Field(pattern=r"^https?://")] | None = Field(None, exclude=True)  # often holds a secret
+
+
+class Schedule(Section):
+    cron: str = "0 6 10 3,6,9,12 *"
+    timezone: str = "America/New_York"
+    poll_minutes: float = Field(360, ge=0.05)
+
+    def last_due(self, before: datetime) -> datetime:
+        from cronsim import CronSim
+
+        return next(CronSim(self.cron, before.astimezone(ZoneInfo(self.timezone)), reverse=True))
+
+    @model_validator(mode="after")
+    def _readable(self) -> Self:
+        try:
+            self.last_due(datetime.now())
+        except Exception as error:  # cronsim and zoneinfo each have their own
+            raise ValueError(
+                f"'{self.cron}' in '{self.timezone}' is not a cron line in a known time zone ({error})"
+            ) from None
+        return self
+
+
+class Execution(Section):
+    store: Located | None = None
+    runner: Literal["local", "dask"] = "local"
+    dask_address: str | None = None
+    chunk_size: int = Field(5000, ge=1)
+    signing_key: Located | None = None
+
+
+class Settings(Section):
+    name: str = Field("default", pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,59}$")
+    rates: list[RateSource] = Field(default_factory=list)
+    prepare: Prepare = Field(default_factory=Prepare)
+    model: ModelSpec = ModelSpec()
+    coverage: Coverage = Field(default_factory=Coverage)
+    detail: Detail = Field(default_factory=Detail)
+    portfolios: dict[str, dict[str, Annotated[float, Field(gt=0)]]] = Field(default_factory=dict)
+    simulation: Simulation = Field(default_factory=Simulation)
+    bootstrap: Bootstrap = Field(default_factory=Bootstrap)
+    backtest: Backtest = Field(default_factory=Backtest)
+    basel: Basel = Field(default_factory=Basel)
+    transitions: Transitions | None = None
+    worst_case: Assumptions = Assumptions()
+    sensitivity: Sensitivity = Field(default_factory=Sensitivity)
+    confidence: Confidence = Field(default_factory=Confidence)
+    banks: BankSources | None = None
+    stress: Stress = Field(default_factory=Stress)
+    limits: Limits = Field(default_factory=Limits)
+    schedule: Schedule = Field(default_factory=Schedule)
+    services: Services = Field(default_factory=Services)
+    execution: Execution = Field(default_factory=Execution)
+
+    @model_validator(mode="after")
+    def _has_data(self) -> Self:
+        if not (self.rates or self.transitions or self.banks):
+            raise ValueError(
+                "no data is named; add [[rates]], [transitions] or [banks]. `cyclecap init` writes an example"
+            )
+        if self.coverage.target_ratings and not self.transitions:
+            raise ValueError("coverage.target_ratings needs a [transitions] section")
+        if not self.rates and any(self.named_series.values()):
+            raise ValueError("series are named, but there are no [[rates]]")
+        return self
+
+    @property
+    def named_series(self) -> dict[str, list[str]]:
+        """The series that each setting names."""
+        return {
+            "detail.series": self.detail.series,
+            "portfolios": [unit for held in self.portfolios.values() for unit in held],
+            "coverage.capital": list(self.coverage.capital),
+            "basel.terms": list(self.basel.terms),
+            "model.orders": list(self.model.orders),
+        }
+
+    def resolved(self) -> dict[str, Any]:
+        """As a manifest records them, with every default filled in and no secret."""
+        return self.model_dump(mode="json")

@@ -1,0 +1,150 @@
+"""Settings that say where the data comes from."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
+
+from cyclecap import periods, sample
+from cyclecap.exceptions import suggest
+from cyclecap.migration.estimate import Method
+from cyclecap.migration.rebuild import Rebuild
+from cyclecap.sources.fdic_fields import PORTFOLIOS
+from cyclecap.sources.matrices import MatrixUnit
+from cyclecap.sources.rates import Basis, Unit
+from cyclecap.sources.sheet import ReadOptions
+from cyclecap.sources.yearly import YearlyUnit
+
+
+def _located(path: str, info: ValidationInfo) -> str:
+    """Relative to the config file."""
+    if path.startswith(sample.PREFIX) or "://" in path or not info.context:
+        return path
+    return str(info.context["folder"] / Path(path).expanduser())
+
+
+Located = Annotated[str, AfterValidator(_located)]
+Period = Annotated[
+    str, Field(coerce_numbers_to_str=True), AfterValidator(lambda text: periods.label(*periods.parse(text)))
+]
+Fraction = Annotated[float, Field(gt=0, lt=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Readable(Section):
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    sheet: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_path(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str) else value
+
+    @property
+    def options(self) -> ReadOptions:
+        return ReadOptions(self.encoding, self.decimal, self.date_order, self.sheet)
+
+
+class InputFile(Readable):
+    file: Located
+
+
+class RateSource(Readable):
+    file: Located | None = None
+    fdic: list[str] = Field(default_factory=list)
+    fred: Annotated[str, Field(pattern=r"^[A-Z0-9_]+$")] | None = None
+    balances: Located | None = None
+    unit: Unit | None = None
+    basis: Basis | None = None
+    series: list[str] = Field(default_factory=list)
+    name: str | None = None
+    adjusted: bool | list[str] = False
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if sum(map(bool, (self.file, self.fdic, self.fred))) != 1:
+            raise ValueError("give exactly one of file, fdic and fred")
+        for portfolio in set(self.fdic) - set(PORTFOLIOS):
+            raise ValueError(f"the FDIC has no portfolio '{portfolio}'; {suggest(portfolio, PORTFOLIOS)}")
+        if self.fdic and (self.unit or self.series or self.name or self.balances):
+            raise ValueError("unit, series, name and balances do not apply to an fdic source")
+        return self
+
+    @property
+    def key(self) -> str:
+        """The source's name in manifests and vintages."""
+        return self.file or (
+            f"fred:{self.fred}" if self.fred else f"fdic:{self.basis or 'gross'}:{','.join(self.fdic)}"
+        )
+
+
+class MatrixFile(InputFile):
+    unit: MatrixUnit | None = None
+    repair: bool = False
+
+
+class HistoryFile(InputFile):
+    method: Method = "cohort"
+    scale: list[str] = Field(default_factory=list)
+    default_rating: str | None = None
+    last_year: int | None = None
+
+
+class DefaultRateFile(InputFile):
+    unit: YearlyUnit | None = None
+
+
+class RecoveryFile(InputFile):
+    column: str | None = None
+
+
+class Transitions(Section):
+    matrices: MatrixFile | None = None
+    history: HistoryFile | None = None
+    default_rates: DefaultRateFile | None = None
+    recoveries: RecoveryFile | None = None
+    recessions: InputFile | None = None
+    rebuild: Rebuild = "span"
+    fold: bool = False
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if (self.matrices is None) == (self.history is None):
+            raise ValueError("give exactly one of matrices and history")
+        return self
+
+    @property
+    def files(self) -> list[str]:
+        return [
+            entry.file
+            for entry in (self.matrices, self.history, self.default_rates, self.recoveries, self.recessions)
+            if entry
+        ]
+
+
+class BankSources(Readable):
+    files: list[Located] = Field(default_factory=list)
+    download: bool = False
+    as_of: Period | None = None
+    failures: InputFile | None = None
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if bool(self.files) == self.download:
+            raise ValueError("give either files or download = true")
+        return self
+
+
+class Services(Section):
+    fdic_url: str = Field("https://api.fdic.gov/banks", pattern=r"^https?://[^@?]+$")
+    fred_url: str = Field("https://fred.stlouisfed.org/graph/fredgraph.csv", pattern=r"^https?://[^@?]+$")
+    api_key_variable: str = "FDIC_API_KEY"
+    timeout_seconds: float = Field(60, gt=0)
+    retries: int = Field(4, ge=0, le=10)
+    backoff_seconds: float = Field(2, ge=0)
+    page_size: int = Field(10_000, ge=1, le=10_000)

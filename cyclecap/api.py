@@ -1,0 +1,224 @@
+"""The public API, on pandas objects. Every rate, probability and capital is a fraction."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from cyclecap import periods
+from cyclecap.banks import stress
+from cyclecap.banks.scenarios import class_scenarios
+from cyclecap.basel.capital import basel_capital
+from cyclecap.confidence.applied import books_confidence
+from cyclecap.confidence.gaussian import Appetites, closed_form
+from cyclecap.confidence.solver import TwoPeriodLosses, market_values, solvency_capital
+from cyclecap.coverage import against_basel, backtest, capital, conditional, portfolio, uncertainty
+from cyclecap.coverage.books import Portfolios, books
+from cyclecap.coverage.models import ModelSpec, fit_models
+from cyclecap.coverage.prepare import Nonpositive, Seasonal, prepare
+from cyclecap.exceptions import InputError, listed, suggest
+from cyclecap.migration.estimate import Method, estimate_matrices
+from cyclecap.migration.rebuild import annual_matrices
+from cyclecap.migration.worst_case import Assumptions, worst_case
+from cyclecap.sources.banks import read_banks
+from cyclecap.sources.exposures import read_exposures
+from cyclecap.sources.files import File
+from cyclecap.sources.history import read_history
+from cyclecap.sources.matrices import read_matrices
+from cyclecap.sources.rates import read_rates
+from cyclecap.sources.sheet import ReadOptions
+from cyclecap.sources.yearly import read_default_rates
+
+__all__ = [
+    "Appetites", "Assumptions", "FittedRates", "ModelSpec", "ReadOptions", "TwoPeriodLosses", "annual_matrices",
+    "basel_capital", "confidence_capital", "fit_rates", "market_values", "matrices_from_history", "read_default_rates",
+    "read_exposures", "read_matrices", "read_rates", "solvency_capital", "stress_test", "worst_case",
+]  # fmt: skip
+
+LEVELS = (0.99, 0.999)
+
+
+def _check_choice(name: str, value: str, choices: Any) -> None:
+    if value not in get_args(choices):
+        raise InputError(f"unknown {name} '{value}'; {suggest(value, get_args(choices))}")
+
+
+def _long_rates(rates: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """From the long table, or from a column a series over an index of periods."""
+    if isinstance(rates, pd.Series):
+        rates = rates.to_frame(rates.name or "rate")
+    if not {"series", "period", "rate"} <= set(rates):
+        if isinstance(rates.index, pd.DatetimeIndex):
+            raise InputError("the index holds dates; say which periods they are with .to_period('Q'), 'M' or 'Y'")
+        rates = (
+            rates.rename_axis("period")
+            .melt(var_name="series", value_name="value", ignore_index=False)
+            .reset_index()
+            .rename(columns={"value": "rate"})
+        )
+    rates = rates.dropna(subset="rate").astype({"series": str, "period": str, "rate": float})
+    parsed = {text: periods.parse(text) for text in rates["period"].unique()}
+    if (
+        rates["period"]
+        .map({text: period.per_year for text, period in parsed.items()})
+        .groupby(rates["series"])
+        .nunique()
+        > 1
+    ).any():
+        raise InputError("a series mixes periods of different frequencies")
+    rates = rates.assign(
+        period=rates["period"].map({text: periods.label(*period) for text, period in parsed.items()}),
+        adjusted=rates.get("adjusted", False),
+    )
+    for bad, cause in (
+        (rates.duplicated(["series", "period"]), "is given twice"),
+        (rates["rate"].abs() >= 1, "is 100% or more; rates are fractions"),
+    ):
+        for row in rates[bad].head(1).itertuples():
+            raise InputError(f"{row.series}: the rate of {row.period} {cause}")
+    return rates.iloc[np.lexsort((pd.factorize(rates["period"], sort=True)[0], pd.factorize(rates["series"])[0]))]
+
+
+@dataclass(frozen=True)
+class FittedRates:
+    """What `fit_rates` returns. `prepared`, `models` and `losses` are a run's tables prepared, models and
+    conditional_losses. `portfolios` maps a name to each series' exposure."""
+
+    prepared: pd.DataFrame
+    models: pd.DataFrame
+    losses: pd.DataFrame
+    _spec: ModelSpec
+    _treatment: dict[str, Any]
+
+    def _books(self, portfolios: Portfolios | None) -> Any:
+        for unit in {unit for held in (portfolios or {}).values() for unit in held} - set(self.models["series"]):
+            raise InputError(f"no series '{unit}'; {suggest(unit, self.models['series'])}")
+        return list(books(self.prepared, self.models, portfolios or {}))
+
+    def capital(self, levels: Sequence[float] = LEVELS, *, given: Sequence[float] = ()) -> pd.DataFrame:
+        """One period's capital under both rules with its triplet, and the triplet of each `given` capital."""
+        table = capital.assess(self.losses, levels)
+        if len(given):
+            pairs = pd.DataFrame(
+                [(name, figure) for name in self.models["series"] for figure in given], columns=["series", "capital"]
+            )
+            table = pd.concat([table, capital.assess_given(self.losses, pairs)], ignore_index=True)
+        return table
+
+    def outlook(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
+        """The next period's loss quantiles."""
+        capital.check_fractions(levels, "a level")
+        return conditional.loss_quantiles(conditional.conditional_losses(self.prepared, self.models)[1], levels)
+
+    def portfolio_capital(
+        self, portfolios: Portfolios | None = None, levels: Sequence[float] = LEVELS, *,
+        horizons: Sequence[int] = (), seed: int = 0, points: int = 256,
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:  # fmt: skip
+        """Joint and multi-period capital, and each unit's contribution. Horizons default to one period and one year."""
+        capital.check_fractions(levels, "a level")
+        return portfolio.assess_books(self._books(portfolios), levels, horizons, seed, points)
+
+    def basel_comparison(
+        self,
+        terms: Mapping[str, Mapping[str, Any]] | None = None,
+        portfolios: Portfolios | None = None,
+        *,
+        level: float = 0.999,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """The one-year triplet of each regime's capital. `terms` gives a series its `asset_class` and `lgd`."""
+        return against_basel.compare_with_basel(self._books(portfolios), terms or {}, level, seed)
+
+    def intervals(
+        self, levels: Sequence[float] = LEVELS, *, draws: int = 200, confidence: float = 0.9, seed: int = 0
+    ) -> pd.DataFrame:
+        """Parametric bootstrap intervals for capital and downturn coverage."""
+        capital.check_fractions([*levels, confidence], "a level")
+        return uncertainty.bootstrap(
+            self.prepared, self.models, levels, draws=draws, confidence=confidence, seed=seed, engine=self._spec.engine
+        )
+
+    def window_sensitivity(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
+        """Capital on shorter windows."""
+        return uncertainty.window_sensitivity(self.prepared, self._spec, levels, self._treatment)
+
+    def backtest(self, levels: Sequence[float] = (0.95, *LEVELS), *, min_periods: int = 40) -> pd.DataFrame:
+        """Out-of-sample exceedances and their tests."""
+        capital.check_fractions(levels, "a level")
+        return backtest.score(
+            backtest.rolling_forecasts(self.prepared, self._spec, min_periods),
+            levels,
+            f"arima-{self._spec.innovations}",
+        )
+
+    def confidence_capital(
+        self, portfolios: Portfolios | None = None, appetites: Appetites | None = None, *, years: int = 3, seed: int = 0
+    ) -> pd.DataFrame:
+        """Capital under the three solvency tests, for the first year and the rest of `years`."""
+        if years < 2:
+            raise InputError("confidence capital needs a horizon of at least 2 years")
+        return books_confidence(self._books(portfolios), appetites or Appetites(), years, seed)
+
+
+def fit_rates(
+    rates: pd.DataFrame | pd.Series, spec: ModelSpec | None = None, *, start: str | None = None, end: str | None = None,
+    seasonal: Seasonal = "auto", nonpositive: Nonpositive = "exclude", floor: float = 1e-6,
+) -> FittedRates:  # fmt: skip
+    """A probit ARIMA model for each series. `rates` is what `read_rates` returns, or a column a series over periods."""
+    _check_choice("seasonal", seasonal, Seasonal)
+    _check_choice("nonpositive", nonpositive, Nonpositive)
+    capital.check_fractions([floor], "the floor")
+    treatment: dict[str, Any] = {"nonpositive": nonpositive, "floor": floor}
+    prepared, spec = (
+        prepare(_long_rates(rates), start=start, end=end, seasonal=seasonal, **treatment),
+        spec or ModelSpec(),
+    )
+    models = fit_models(prepared, spec)
+    if not (models["status"] == "fitted").any():
+        causes = [f"{row.series}: {row.reason}" for row in models.itertuples()] or ["none has rates in the window"]
+        raise InputError(f"no series could be fitted; {listed(causes, 3)}")
+    return FittedRates(prepared, models, conditional.conditional_losses(prepared, models)[0], spec, treatment)
+
+
+def matrices_from_history(
+    file: File, *, method: Method = "cohort", last_year: int | None = None, scale: Sequence[str] = (),
+    default_rating: str | None = None, fold: bool = False, options: ReadOptions | None = None,
+) -> pd.DataFrame:  # fmt: skip
+    """Annual matrices, with counts, from a Rule 17g-7 file or a table of id, date and rating."""
+    _check_choice("method", method, Method)
+    return estimate_matrices(
+        read_history(file, scale=scale, default_rating=default_rating, fold=fold, options=options), method, last_year
+    )
+
+
+def confidence_capital(rho: float | Sequence[float], appetites: Appetites | None = None) -> pd.DataFrame:
+    """Economic and confidence capital for Gaussian losses, in standard deviations, and their ratio."""
+    return closed_form(rho, appetites or Appetites())
+
+
+def stress_test(
+    files: Sequence[File],
+    rates: pd.DataFrame,
+    *,
+    as_of: str | None = None,
+    start: str | None = "1991Q1",
+    level: float = 0.999,
+    years: int = 1,
+) -> pd.DataFrame:
+    """Each bank's ERW-CAR in three scenarios, from FDIC rows or a supervisor's table, using nothing after `as_of`."""
+    capital.check_fractions([level], "the level")
+    banks, exposures = read_banks(files)
+    date = stress.choose_date(banks, as_of)
+    scenarios = class_scenarios(
+        stress.at_date(exposures, date),
+        _long_rates(rates),
+        date,
+        {},
+        spec=ModelSpec(),
+        treatment={"start": start},
+        level=level,
+        years=years,
+    )
+    return stress.stress_banks(banks, exposures, scenarios, date)[0]

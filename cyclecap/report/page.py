@@ -1,0 +1,110 @@
+"""The report as one HTML file, with no script and nothing to fetch."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from cyclecap.report.answers import answers
+from cyclecap.report.contents import Contents
+from cyclecap.report.headlines import DISTRUST
+from cyclecap.report.sections import SECTIONS
+from cyclecap.text import display, printable
+
+MOST_TABLE_ROWS = 60
+MOST_NOTES = 15  # of each kind
+_HEADINGS = {
+    "coverage_sd": "coverage SD", "capital_se": "standard error", "contribution_se": "standard error", "auc_se": "standard error",
+    "auc": "AUC", "erw_car": "ERW-CAR", "horizon_periods": "periods", "horizon_years": "years", "ratio_basel1": "to Basel I",
+    "ratio_basel2": "to Basel II", "ratio_basel3_buffer": "to Basel III buffers", "ratio_basel3": "to Basel III",
+    "kupiec_p": "Kupiec p", "christoffersen_p": "Christoffersen p",
+}  # fmt: skip
+
+
+def _table(frame: pd.DataFrame, units: dict[str, str], caption: str, source: str, total: int) -> dict[str, Any]:
+    shown = frame.head(MOST_TABLE_ROWS)
+    names = [name for name in shown if (shown[name].notna() & (shown[name].astype(str) != "")).any()]
+
+    def cell(name: str, value: Any) -> tuple[str, str]:
+        over = (name.startswith("ratio_") and value > 1) or (name, value) in (
+            ("enough_in_downturn", False),
+            ("understates", True),
+        )
+        text = (
+            f"{value:.3g}" if units.get(name) == "number" and value is not None else display(value, units.get(name, ""))
+        )
+        return text, " ".join(["number"] * (units.get(name, "text") not in ("text", "flag")) + ["over"] * bool(over))
+
+    rows = shown[names].astype(object).where(shown[names].notna(), None).to_dict("records")
+    return {
+        "caption": caption,
+        "source": source + f" · {len(shown):,} of {total:,} rows" * (len(shown) < total),
+        "head": [
+            (_HEADINGS.get(name, name.replace("_", " ")), "number" * (units.get(name, "text") not in ("text", "flag")))
+            for name in names
+        ],
+        "rows": [[cell(name, value) for name, value in row.items()] for row in rows],
+    }
+
+
+def _sections(c: Contents) -> list[dict[str, Any]]:
+    sections = []
+    if c.changes is not None and len(moved := c.changes[c.changes["change"].abs() > 0]):
+        moved = moved.sort_values("change", key=abs, ascending=False)
+        source = f"cyclecap diff {c.manifest['previous_run']} {c.manifest['run_id']}"
+        table = _table(
+            moved.head(20),
+            c.changes.attrs["units"] | {"horizon": "integer"},
+            "The largest changes in capital",
+            source,
+            len(moved),
+        )
+        sections.append(
+            {
+                "title": "Changes since the last run",
+                "text": "The four causes add up to each change.",
+                "charts": [],
+                "tables": [table],
+            }
+        )
+    for section in SECTIONS:
+        charts = [chart.html() for needed, draw in section.pictures if c.rows(needed) for chart in draw(c)]
+        tables = []
+        for view in section.views:
+            if c.rows(view.table) and len(rows := view.rows(c) if view.rows else c[view.table]):
+                stored, parts = c[view.table], c.manifest["tables"][view.table]
+                source = f"Table {view.table} · artifact {', '.join(part['sha256'][:12] for part in parts[:8])}"
+                tables.append(
+                    _table(
+                        rows[view.columns.split()],
+                        stored.attrs["units"],
+                        stored.attrs["description"],
+                        source,
+                        len(stored),
+                    )
+                )
+        if charts or tables:
+            sections.append({"title": section.title, "text": section.text, "charts": charts, "tables": tables})
+    return sections
+
+
+def render_page(contents: Contents) -> str:
+    manifest = contents.manifest
+    notes: dict[str, list[dict[str, str]]] = {title: [] for title in (*DISTRUST.values(), "Other notes")}
+    for entry in manifest["notes"]:
+        notes[DISTRUST.get(entry["kind"], "Other notes")].append(entry)
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    return environment.get_template("page.html").render(
+        run=manifest,
+        answers=answers(contents),
+        sections=_sections(contents) if manifest["status"] == "completed" else [],
+        notes={title: entries for title, entries in notes.items() if entries},
+        most_notes=MOST_NOTES,
+    )

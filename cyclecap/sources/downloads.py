@@ -1,0 +1,111 @@
+"""Asking the FDIC and FRED for data. Each answer comes back as received, with the values it holds."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cyclecap import periods
+from cyclecap.exceptions import InputError, SourceError
+from cyclecap.notes import collect_notes
+from cyclecap.sources import fdic
+from cyclecap.sources.banks import read_banks
+from cyclecap.sources.fdic_fields import BANK_AMOUNTS, BANK_FIELDS, BANK_LOANS, INSURED
+from cyclecap.sources.files import RawFile
+from cyclecap.sources.http import Client
+from cyclecap.sources.rates import Unit, read_rates
+
+
+@dataclass(frozen=True)
+class Download:
+    """`values` reads bytes of this source into `series`, `period` and `value`, and refuses what is not whole."""
+
+    name: str
+    origin: str
+    data: bytes
+    values: Callable[[bytes], pd.DataFrame]
+
+
+def _reader(read: Callable[[bytes], pd.DataFrame]) -> Callable[[bytes], pd.DataFrame]:
+    def values(data: bytes) -> pd.DataFrame:
+        try:
+            with collect_notes():  # the run that reads these bytes records them
+                table = read(data).rename(columns={"rate": "value"})
+        except InputError as error:
+            raise SourceError(str(error)) from None
+        return table[["series", "period", "value"]].sort_values(["series", "period"], ignore_index=True)
+
+    return values
+
+
+def industry_rates(client: Client, base: str, name: str, portfolios: Sequence[str], basis: str) -> Download:
+    fields = ",".join(fdic.aggregate_fields(portfolios, basis))
+    query: dict[str, str | int] = {
+        "filters": INSURED,
+        "agg_by": "REPDTE",
+        "agg_sum_fields": fields,
+        "agg_limit": 1000,
+        "limit": 0,
+    }
+    data, origin = client.get(f"{base.rstrip('/')}/financials", query)
+    return Download(name, origin, data, _reader(lambda data: fdic.read_aggregate(data, portfolios, basis)))
+
+
+def fred_series(client: Client, url: str, name: str, series: str, unit: Unit | None) -> Download:
+    data, origin = client.get(url, {"id": series})
+    if not data.endswith(b"\n"):
+        raise SourceError(f"{name}: FRED's answer is cut off in its last line")
+    return Download(
+        name, origin, data, _reader(lambda data: read_rates(RawFile(name, data), unit=unit, series=[series]))
+    )
+
+
+def latest_quarter(client: Client, base: str) -> str:
+    query: dict[str, str | int] = {"sort_by": "REPDTE", "sort_order": "DESC", "limit": 1, "fields": "REPDTE"}
+    rows, _ = fdic.answer(client.get(f"{base.rstrip('/')}/financials", query)[0])
+    return fdic.quarter_of(rows[0].get("REPDTE") if rows else None)
+
+
+def bank_rows(client: Client, base: str, name: str, quarter: str, page_size: int) -> Download:
+    """Every insured bank in one quarter, as a JSON list of the pages."""
+
+    def page(of: str, offset: int, limit: int) -> tuple[bytes, str]:
+        query: dict[str, str | int] = {
+            "filters": f"REPDTE:{fdic.report_date(of)} AND {INSURED}",
+            "fields": ",".join(BANK_FIELDS),
+        }
+        return client.get(
+            f"{base.rstrip('/')}/financials",
+            query | {"sort_by": "CERT", "sort_order": "ASC", "limit": limit, "offset": offset},
+        )
+
+    data, origin = page(quarter, 0, page_size)
+    pages, (rows, meta) = [data], fdic.answer(data)
+    if not rows:
+        raise SourceError(f"FDIC: {quarter} has no rows, so it is not published yet")
+    while len(rows) < meta["total"]:
+        pages.append(page(quarter, len(rows), page_size)[0])
+        more, later = fdic.answer(pages[-1])
+        if not more or (later["total"], later.get("index")) != (meta["total"], meta.get("index")):
+            raise SourceError(
+                f"FDIC: {quarter} stopped or changed after {len(rows):,} of {meta['total']:,} banks; try later"
+            )
+        rows += more
+    before = fdic.answer(page(periods.shifted(quarter, -1), 0, 1)[0])[1]["total"]
+    fdic.check_whole_quarter(quarter, "banks", len(rows), before, fdic.PARTIAL_BANKS)
+    for field in (*BANK_AMOUNTS.values(), *BANK_LOANS):
+        if not any(row.get(field) for row in rows):
+            raise SourceError(f"FDIC: the field {field} is dropped, or zero for every bank, in {quarter}")
+
+    def amounts(data: bytes) -> pd.DataFrame:
+        banks, books = read_banks([RawFile(name, data)])
+        if set(banks["period"]) != {quarter}:
+            raise SourceError(f"FDIC: the rows asked for {quarter} are of another quarter")
+        whole = banks.melt(["cert", "period"], list(banks.select_dtypes(np.number)), "item")
+        table = pd.concat([whole, books.rename(columns={"asset_class": "item", "exposure": "value"})]).dropna(
+            subset="value"
+        )
+        return table.assign(series="bank " + table["cert"] + " " + table["item"])
+
+    return Download(name, origin, b"[" + b",".join(pages) + b"]", _reader(amounts))

@@ -1,0 +1,91 @@
+"""The two flows that are deployed: the recalculation, and the watcher that triggers it."""
+
+from datetime import UTC, datetime, timedelta
+
+from prefect import flow, get_run_logger
+from prefect.client.schemas.objects import State
+from prefect.events import emit_event
+from prefect.events.worker import EventsWorker
+from prefect.runtime import flow_run
+from prefect.states import Completed
+
+from cyclecap.config.load import load_settings
+from cyclecap.config.settings import Settings
+from cyclecap.exceptions import CyclecapError
+from cyclecap.flows import limits, orchestration, releases
+from cyclecap.flows.results import write_reports
+from cyclecap.flows.run import Run
+from cyclecap.flows.sources import gather
+from cyclecap.notes import collect_notes
+from cyclecap.storage import ledger, presence, runs, signing
+from cyclecap.storage.store import Store, canonical, sha256
+
+RELEASE_EVENT = "cyclecap.release"
+ANNOUNCE_AGAIN = timedelta(minutes=10)  # in case the event was lost
+
+
+def resource_id(settings: Settings) -> str:
+    return f"cyclecap.{settings.name}"
+
+
+def _open(config: str, store: str | None) -> tuple[Settings, Store]:
+    settings = load_settings(config)
+    return settings, Store(store or settings.execution.store or "cyclecap-store", create=True)
+
+
+@flow(persist_result=False)
+def recalculate(config: str, store: str | None = None, trigger: str = "manual") -> State:
+    """The recalculation. With the trigger `schedule` or `release` it runs only if one is still due."""
+    settings, opened = _open(config, store)
+    with presence.holding(opened, f"recalculate-{settings.name}") as held, presence.writing(opened):
+        if not held:
+            return Completed(
+                name="Skipped", message="Another recalculation is under way; the watcher picks up what it leaves"
+            )
+        due = settings.schedule.last_due(datetime.now(UTC))
+        if trigger == "schedule":
+            due = max(due, flow_run.scheduled_start_time)
+        run = Run(settings, opened, trigger)
+        try:
+            with collect_notes() as notes:
+                sources = gather(settings, opened, offline=trigger == "release")
+        except CyclecapError:
+            with run:  # so that the failure is on record
+                raise
+        run.manifest["reasons"] = releases.reasons(settings, opened, sources, due)
+        if not run.manifest["reasons"] and trigger in ("schedule", "release"):
+            return Completed(name="Skipped", message="The last run has already seen all of this")
+        with run:
+            run.start(sources, notes)
+            state = orchestration.compute(run)
+    write_reports(opened, run.manifest)
+    return state
+
+
+@flow(persist_result=False)
+def watch(config: str, store: str | None = None) -> State:
+    """Downloads every source and looks at the local files. If a recalculation is due, emits the event that starts it."""
+    settings, opened = _open(config, store)
+    try:
+        with presence.writing(opened), collect_notes() as notes:
+            runs.recover(opened, signing.private_key(settings.execution.signing_key))
+            sources = gather(settings, opened, offline=False)
+            # In this order: a run that ends between the two looks then shows in the second.
+            busy, entries = presence.is_claimed(opened, f"recalculate-{settings.name}"), ledger.head(opened)[0]
+            found = releases.reasons(settings, opened, sources, settings.schedule.last_due(datetime.now(UTC)))
+    except CyclecapError as error:
+        if problem := limits.alert(
+            settings.limits, "failure", f"cyclecap could not check for a release: {error}", run_id=None
+        ):
+            get_run_logger().error(problem)
+        raise
+    for entry in notes:
+        get_run_logger().warning("%s", entry)
+    if not found:
+        return Completed(name="Unchanged", message="The last run has seen all of this")
+    release = sha256(canonical([settings.name, entries, found, [source["digest"] for source in sources]]))[:16]
+    if busy or not presence.claim(opened, f"release-{release}", lambda holder: presence.age(holder) < ANNOUNCE_AGAIN):
+        return Completed(name="Waiting", message="A recalculation is under way, or has just been asked for")
+    emit_event(RELEASE_EVENT, {"prefect.resource.id": resource_id(settings)}, payload={"reasons": found})
+    EventsWorker.drain_all(timeout=60)
+    return Completed(name="Triggered", message="; ".join(found))

@@ -1,0 +1,61 @@
+"""Risk-appetite limits, and the webhook that hears of breaches and failures."""
+
+import os
+
+import pandas as pd
+
+from cyclecap.config.settings import Limits
+from cyclecap.storage.artifacts import read_table
+from cyclecap.storage.store import Record, Store
+from cyclecap.text import percent
+
+WEBHOOK_VARIABLE = "CYCLECAP_WEBHOOK"
+_KEY = ["subject", "horizon_periods", "rule", "level"]
+
+
+def _capital(store: Store, tables: dict[str, list[Record]]) -> pd.DataFrame:
+    """Each series for one period, and each portfolio at every horizon."""
+    series = read_table(store, tables["coverage"]).rename(columns={"series": "subject"}).assign(horizon_periods=1)
+    books = read_table(store, tables["portfolio_capital"]).rename(columns={"book": "subject"})
+    return pd.concat([series, books[books["kind"] == "portfolio"]])[[*_KEY, "capital", "downturn_coverage"]]
+
+
+def breaches(limits: Limits, store: Store, tables: dict[str, list[Record]], previous: Record | None) -> list[Record]:
+    """Limits apply to unconditional capital at the highest level."""
+    if "coverage" not in tables:
+        return []
+    now = _capital(store, tables)
+    now = now[(now["rule"] == "unconditional") & (now["level"] == now["level"].max())].assign(increase=0.0)
+    if limits.max_capital_increase is not None and previous and "coverage" in previous["tables"]:
+        now = now.merge(_capital(store, previous["tables"]), "left", on=_KEY, suffixes=("", "_before"))
+        now["increase"] = now["capital"] / now["capital_before"] - 1
+    found = []
+    for name, column, words in (
+        ("min_downturn_coverage", "downturn_coverage", "downturn coverage is {}, below the limit of {}"),
+        ("max_capital", "capital", "capital is {}, above the limit of {}"),
+        ("max_capital_increase", "increase", "capital is up {} on the last run, above the limit of {}"),
+    ):
+        if (bound := getattr(limits, name)) is not None:
+            for row in now[now[column] < bound if name.startswith("min") else now[column] > bound].to_dict("records"):
+                horizon = f" over {row['horizon_periods']} periods" if row["horizon_periods"] > 1 else ""
+                message = f"{row['subject']}{horizon}: {words.format(percent(row[column]), percent(bound))}"
+                found.append(
+                    {"limit": name, "bound": bound, "value": row[column], "message": message}
+                    | {key: row[key] for key in _KEY}
+                )
+    return found
+
+
+def alert(limits: Limits, event: str, text: str, **details: object) -> str | None:
+    """Posts JSON to the webhook, if there is one. Returns what went wrong, without the address."""
+    url = limits.webhook or os.environ.get(WEBHOOK_VARIABLE)
+    if not url:
+        return None
+    import httpx
+
+    try:
+        with httpx.Client(transport=httpx.HTTPTransport(retries=2), timeout=10) as client:
+            status = client.post(url, json={"event": event, "text": text, **details}).status_code
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        return f"the webhook could not be reached ({type(error).__name__})"
+    return None if status < 300 else f"the webhook answered HTTP {status}"

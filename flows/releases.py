@@ -1,0 +1,46 @@
+"""Whether a recalculation is due, and why. The store alone decides, so a restart repeats nothing and misses nothing."""
+
+from datetime import datetime
+
+from cyclecap.config.settings import Settings
+from cyclecap.storage import runs, vintages
+from cyclecap.storage.store import DamagedError, Record, Store
+
+OPERATIONAL = ("schedule", "services", "execution")  # settings that change no result
+
+
+def reasons(settings: Settings, store: Store, sources: list[Record], due: datetime) -> list[str]:
+    """What the last completed run has not seen. `due` is when the schedule last fired."""
+    try:
+        last = runs.last_completed(store, settings.name)
+    except DamagedError as error:
+        return [f"the last run is damaged: {error}"]
+    if last is None:
+        return ["no run has completed yet"]
+    seen = {source["name"]: source for source in last["sources"]}
+    found = [
+        _change(store, seen.get(source["name"]), source)
+        for source in sources
+        if source["digest"] != seen.get(source["name"], {}).get("digest")
+    ]
+    if changed := [
+        name
+        for name, value in settings.resolved().items()
+        if name not in OPERATIONAL and value != last["settings"].get(name)
+    ]:
+        found.append(f"settings changed: {', '.join(changed)}")
+    if datetime.fromisoformat(last["finished"]) < due:
+        found.append(f"scheduled for {due:%Y-%m-%d %H:%M %Z}")
+    return found
+
+
+def _change(store: Store, before: Record | None, source: Record) -> str:
+    if before is None:
+        return f"{source['name']}: new source"
+    if source["vintage"] is None:
+        return f"{source['name']}: the file changed"
+    since = vintages.history(store, source["name"])[before["vintage"] : source["vintage"]]
+    what = [f"new quarter {vintage['last_period']}" for vintage in since if "new quarter" in vintage["change"]][-1:]
+    if any("revised" in vintage["change"] for vintage in since):
+        what.append(f"revised history ({sum(vintage['revised_values'] for vintage in since)} values)")
+    return f"{source['name']}: {' and '.join(what) or 'its values changed'}"

@@ -1,0 +1,159 @@
+"""Getting a run's raw inputs into the store: local files as they are, and downloads as dated vintages."""
+
+import os
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from cyclecap import periods, sample
+from cyclecap.banks.scenarios import GROWTH_YEARS
+from cyclecap.config.settings import Settings
+from cyclecap.exceptions import InputError, SourceError, listed
+from cyclecap.sources.files import load
+from cyclecap.sources.revisions import revisions, within_history
+from cyclecap.storage import vintages
+from cyclecap.storage.artifacts import write_table
+from cyclecap.storage.store import DamagedError, Record, Store, now, raw_path, sha256
+from cyclecap.tasks.ingest import BANK_FILES, RATE_FILES, TRANSITION_FILES
+from cyclecap.tasks.tables import REVISIONS
+
+if TYPE_CHECKING:
+    from cyclecap.sources.downloads import Download
+    from cyclecap.sources.http import Client
+
+BANK_ROWS = "fdic:banks:"
+
+
+def _local_files(settings: Settings) -> Iterator[tuple[str, str]]:
+    yield from ((RATE_FILES.name, file) for source in settings.rates for file in (source.file, source.balances) if file)
+    yield from ((TRANSITION_FILES.name, file) for file in (settings.transitions.files if settings.transitions else ()))
+    if banks := settings.banks:
+        yield from (
+            (BANK_FILES.name, file) for file in (*banks.files, *([banks.failures.file] if banks.failures else ()))
+        )
+
+
+def _bank_quarters(quarter: str) -> list[str]:
+    return [periods.shifted(quarter, -4 * GROWTH_YEARS), quarter]
+
+
+def _client(settings: Settings, keyed: bool) -> "Client":
+    from cyclecap.sources.http import Client
+
+    services = settings.services
+    key = os.environ.get(services.api_key_variable, "").strip() if keyed else ""
+    return Client(services.timeout_seconds, services.retries, services.backoff_seconds, key or None)
+
+
+def sync_banks(settings: Settings, store: Store, quarter: str) -> Record:
+    from cyclecap.sources.downloads import bank_rows
+
+    if periods.parse(quarter).per_year != 4:
+        raise InputError(f"bank rows are by quarter, such as 2007Q4, not {quarter}")
+    quarter, services = periods.label(*periods.parse(quarter)), settings.services
+    return _keep(
+        store, bank_rows(_client(settings, True), services.fdic_url, BANK_ROWS + quarter, quarter, services.page_size)
+    )
+
+
+def sync(settings: Settings, store: Store) -> list[Record]:
+    """Downloads every source. Each one's latest vintage comes back, with `change` as `unchanged` if it is not new."""
+    found, services = [], settings.services
+    remote = [source for source in settings.rates if not source.file]
+    if remote or (settings.banks and settings.banks.download):
+        from cyclecap.sources import downloads
+
+        for source in remote:
+            if source.fred:
+                download = downloads.fred_series(
+                    _client(settings, False), services.fred_url, source.key, source.fred, source.unit
+                )
+            else:
+                download = downloads.industry_rates(
+                    _client(settings, True), services.fdic_url, source.key, source.fdic, source.basis or "gross"
+                )
+            found.append(_keep(store, download))
+        if settings.banks and settings.banks.download:
+            quarter = settings.banks.as_of or downloads.latest_quarter(_client(settings, True), services.fdic_url)
+            found += [sync_banks(settings, store, wanted) for wanted in _bank_quarters(quarter)]
+    return found
+
+
+def _keep(store: Store, download: "Download") -> Record:
+    """Checks a download, and keeps it unless its bytes are those of the last vintage."""
+    values = download.values(download.data)
+    while True:
+        earlier = vintages.history(store, download.name)
+        vintage: Record = {
+            "name": download.name,
+            "vintage": len(earlier) + 1,
+            "origin": download.origin,
+            "retrieved": now(),
+            "bytes": len(download.data),
+            "digest": sha256(values.to_csv(index=False).encode()),
+            "last_period": values["period"].max(),
+            "change": "first",
+            "revised_values": 0,
+            "revisions": [],
+        }
+        if earlier and earlier[-1]["sha256"] == sha256(download.data):
+            store.put(raw_path, download.data)  # mends a damaged copy
+            return earlier[-1] | {"change": "unchanged", "revised_values": 0}
+        if earlier and earlier[-1]["digest"] == vintage["digest"]:
+            vintage["change"] = "same data"
+        elif earlier:
+            try:
+                old = download.values(store.read_raw(earlier[-1]["sha256"]))
+            except DamagedError as error:
+                raise DamagedError(
+                    f"{download.name} cannot be compared with its last vintage: {error}; restore that file"
+                ) from None
+            if lost := sorted(set(old["period"]) - set(values["period"])):
+                raise SourceError(f"{download.name}: the answer lacks {listed(lost)}, which the last vintage has")
+            revised, extended = revisions(old, values), vintage["last_period"] > earlier[-1]["last_period"]
+            revised_too = len(revised) or not (extended or within_history(values, old).all())
+            vintage["change"] = (
+                " and ".join(["new quarter"] * extended + ["revised history"] * bool(revised_too)) or "same data"
+            )
+            vintage |= {
+                "revised_values": len(revised),
+                "revisions": [write_table(store, revised, REVISIONS)] if len(revised) else [],
+            }
+        vintage["sha256"] = store.put(raw_path, download.data)
+        if vintages.add(store, vintage):
+            return vintage
+
+
+def _latest_vintages(settings: Settings, store: Store) -> list[Record]:
+    names = [source.key for source in settings.rates if not source.file]
+    if settings.banks and settings.banks.download:
+        held = [vintage["last_period"] for vintage in vintages.history(store) if vintage["name"].startswith(BANK_ROWS)]
+        quarter = settings.banks.as_of or max(held, default=None)
+        names += [BANK_ROWS + wanted for wanted in _bank_quarters(quarter)] if quarter else [BANK_ROWS]
+    found = {name: vintages.history(store, name) for name in names}
+    for name in (name for name, history in found.items() if not history):
+        raise InputError(f"{name} has not been downloaded; run `cyclecap sync`, or leave out --offline")
+    return [history[-1] for history in found.values()]
+
+
+def gather(settings: Settings, store: Store, offline: bool) -> list[Record]:
+    """The manifest's `sources`. `digest` identifies the data, which a download can keep while its bytes change."""
+    sources = []
+    for vintage in _latest_vintages(settings, store) if offline else sync(settings, store):
+        group = BANK_FILES if vintage["name"].startswith(BANK_ROWS) else RATE_FILES
+        sources.append(
+            {"group": group.name}
+            | {key: vintage[key] for key in ("name", "origin", "retrieved", "sha256", "bytes", "digest", "vintage")}
+        )
+    for group_name, file in dict.fromkeys(_local_files(settings)):
+        data = load(file).data
+        digest, origin = store.put(raw_path, data), "bundled sample" if file.startswith(sample.PREFIX) else "local file"
+        about = {
+            "group": group_name,
+            "name": file,
+            "origin": origin,
+            "retrieved": now(),
+            "bytes": len(data),
+            "vintage": None,
+        }
+        sources.append(about | {"sha256": digest, "digest": digest})
+    return sources

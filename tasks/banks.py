@@ -1,0 +1,70 @@
+"""The steps of the bank stress test."""
+
+import pandas as pd
+
+from cyclecap.banks import stress
+from cyclecap.banks.backtest import against_failures
+from cyclecap.banks.scenarios import class_scenarios
+from cyclecap.config.settings import Prepare, Simulation, Stress
+from cyclecap.coverage.models import ModelSpec
+from cyclecap.tasks import tables as t
+from cyclecap.tasks.step import step
+
+
+@step(
+    reads=(t.BANKS, t.BANK_EXPOSURES, t.RATES),
+    optional=(t.RATES,),
+    writes=t.STRESS_SCENARIOS,
+    settings="banks.as_of stress prepare model simulation",
+)
+def build_scenarios(
+    banks: pd.DataFrame, exposures: pd.DataFrame, rates: pd.DataFrame,
+    as_of: str | None, settings: Stress, prepare: Prepare, spec: ModelSpec, simulation: Simulation,
+) -> pd.DataFrame:  # fmt: skip
+    """Each asset class's scenarios, from models fitted as of the date."""
+    date = stress.choose_date(banks, as_of)
+    given = {name: terms.model_dump(exclude_none=True) for name, terms in settings.classes.items()}
+    options = {"level": settings.level, "years": settings.years, **simulation.model_dump(include={"seed", "points"})}
+    return class_scenarios(
+        stress.at_date(exposures, date),
+        rates,
+        date,
+        given,
+        spec=spec,
+        treatment=prepare.model_dump(exclude={"end"}),
+        **options,
+    )
+
+
+@step(
+    reads=(t.BANKS, t.BANK_EXPOSURES, t.STRESS_SCENARIOS),
+    writes=(t.STRESS, t.STRESS_WORKINGS, t.STRESS_SUMMARY),
+    settings="banks.as_of stress",
+)
+def stress_each_bank(
+    banks: pd.DataFrame, exposures: pd.DataFrame, scenarios: pd.DataFrame, as_of: str | None, settings: Stress
+) -> tuple[pd.DataFrame, ...]:
+    """ERW-CAR by bank, peer group and system."""
+    date = stress.choose_date(banks, as_of)
+    results, workings = stress.stress_banks(
+        banks,
+        exposures,
+        scenarios,
+        date,
+        calibration=settings.calibration,
+        peers=settings.peers,
+        bank_specific=settings.bank_specific,
+    )
+    return results, workings, stress.summarise(results)
+
+
+@step(
+    reads=(t.STRESS, t.BANKS, t.BANK_EXPOSURES, t.BANK_FAILURES),
+    writes=t.STRESS_BACKTEST,
+    settings="stress.backtest_years",
+)
+def backtest_banks(
+    results: pd.DataFrame, banks: pd.DataFrame, exposures: pd.DataFrame, failures: pd.DataFrame, years: int
+) -> pd.DataFrame:
+    """The rankings against the failed-bank list, if there is one."""
+    return pd.DataFrame() if failures.empty else against_failures(results, banks, exposures, failures, years)

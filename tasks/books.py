@@ -1,0 +1,106 @@
+"""The costlier steps, for portfolios and for the series analysed in detail."""
+
+import pandas as pd
+
+from cyclecap.config.settings import Backtest, Basel, Bootstrap, Prepare, Simulation
+from cyclecap.coverage import against_basel, backtest, portfolio, uncertainty
+from cyclecap.coverage.books import Portfolios, books
+from cyclecap.coverage.capital import assess_given
+from cyclecap.coverage.conditional import conditional_losses
+from cyclecap.coverage.models import ModelSpec
+from cyclecap.coverage.targets import rating_capital
+from cyclecap.exceptions import InputError, suggest
+from cyclecap.notes import note
+from cyclecap.tasks import tables as t
+from cyclecap.tasks.step import step
+
+Frames = tuple[pd.DataFrame, ...]
+DETAIL = (t.DETAIL_PREPARED, t.DETAIL_MODELS)
+
+
+@step(reads=(t.SERIES, t.PREPARED, t.MODELS), writes=DETAIL, settings="named_series detail.max_series")
+def select_detail(
+    series: pd.DataFrame, prepared: pd.DataFrame, models: pd.DataFrame, named: dict[str, list[str]], most: int
+) -> Frames:
+    """Every fitted series if they are few; otherwise those that the settings name."""
+    known = set(series["series"])
+    for setting, name in ((setting, name) for setting, names in named.items() for name in names if name not in known):
+        raise InputError(f"{setting} names no series '{name}'; {suggest(name, series['series'])}")
+    fitted = models[models["status"] == "fitted"]
+    if fitted.empty:
+        cause = (
+            f"{models['series'].iloc[0]}: {models['reason'].iloc[0]}" if len(models) else "none has rates in the window"
+        )
+        raise InputError(f"no series could be fitted; {cause}")
+    if len(fitted) > most:
+        fitted = fitted[fitted["series"].isin({name for names in named.values() for name in names})]
+        note(
+            "skipped",
+            "detail",
+            f"with over {most} series, only the {len(fitted)} named in the settings get horizons, Basel, intervals and back-tests",
+        )
+    return prepared[prepared["series"].isin(fitted["series"])], fitted
+
+
+@step(reads=DETAIL, writes=t.GIVEN_CAPITAL, settings="coverage.capital")
+def assess_given_capital(prepared: pd.DataFrame, models: pd.DataFrame, given: dict[str, list[float]]) -> pd.DataFrame:
+    """The triplet of each capital figure that the settings name."""
+    pairs = pd.DataFrame(
+        [(name, figure) for name, figures in given.items() for figure in sorted(set(figures))],
+        columns=["series", "capital"],
+    )
+    return assess_given(conditional_losses(prepared, models)[0], pairs)
+
+
+@step(reads=(*DETAIL, t.DEFAULT_RATES), writes=t.RATING_TARGETS, settings="coverage.target_ratings")
+def target_ratings(
+    prepared: pd.DataFrame, models: pd.DataFrame, default_rates: pd.DataFrame, ratings: list[str]
+) -> pd.DataFrame:
+    """Capital for targets taken from a rating's default history."""
+    return rating_capital(conditional_losses(prepared, models)[0], default_rates, list(dict.fromkeys(ratings)))
+
+
+@step(
+    reads=DETAIL,
+    writes=(t.PORTFOLIO_CAPITAL, t.CONTRIBUTIONS, t.CORRELATIONS),
+    settings="portfolios coverage.levels simulation",
+)
+def assess_portfolios(
+    prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios, levels: list[float], simulation: Simulation
+) -> Frames:
+    """Joint and multi-period capital."""
+    held = list(books(prepared, models, portfolios))
+    horizons = sorted(set(simulation.horizons))
+    return *portfolio.assess_books(held, levels, horizons, simulation.seed, simulation.points), portfolio.correlations(
+        held
+    )
+
+
+@step(reads=DETAIL, writes=t.BASEL_COMPARISON, settings="portfolios basel simulation.seed simulation.points")
+def compare_basel(
+    prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios, basel: Basel, seed: int, points: int
+) -> pd.DataFrame:
+    """The one-year triplet of each regime's capital."""
+    terms = {name: entry.model_dump(exclude_none=True) for name, entry in basel.terms.items()}
+    return against_basel.compare_with_basel(books(prepared, models, portfolios), terms, basel.level, seed, points)
+
+
+@step(reads=DETAIL, writes=t.INTERVALS, settings="coverage.levels bootstrap simulation.seed model")
+def bootstrap_capital(
+    prepared: pd.DataFrame, models: pd.DataFrame, levels: list[float], settings: Bootstrap, seed: int, spec: ModelSpec
+) -> pd.DataFrame:
+    """Intervals for capital and downturn coverage."""
+    return uncertainty.bootstrap(prepared, models, levels, **settings.model_dump(), seed=seed, engine=spec.engine)
+
+
+@step(reads=t.DETAIL_PREPARED, writes=t.WINDOW_SENSITIVITY, settings="model coverage.levels prepare")
+def vary_window(prepared: pd.DataFrame, spec: ModelSpec, levels: list[float], settings: Prepare) -> pd.DataFrame:
+    """Capital on shorter windows."""
+    return uncertainty.window_sensitivity(prepared, spec, levels, settings.model_dump(include={"nonpositive", "floor"}))
+
+
+@step(reads=t.DETAIL_PREPARED, writes=(t.BACKTEST_FORECASTS, t.BACKTEST), settings="model backtest")
+def backtest_series(prepared: pd.DataFrame, spec: ModelSpec, settings: Backtest) -> Frames:
+    """Forecasts from rolling origins, and their scores."""
+    forecasts = backtest.rolling_forecasts(prepared, spec, settings.min_periods)
+    return forecasts, backtest.score(forecasts, settings.levels, f"arima-{spec.innovations}")

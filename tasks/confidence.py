@@ -1,0 +1,36 @@
+"""The steps of going-concern capital."""
+
+import pandas as pd
+
+from cyclecap.confidence import applied, gaussian
+from cyclecap.config.settings import Confidence
+from cyclecap.coverage.books import Portfolios, books
+from cyclecap.migration.worst_case import Assumptions
+from cyclecap.tasks import tables as t
+from cyclecap.tasks.step import step
+
+
+@step(writes=(t.CONFIDENCE_MULTIPLIER, t.FORWARD_DEFAULT), settings="confidence.appetites")
+def tabulate_confidence(appetites: gaussian.Appetites) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The Gaussian grids behind the paper's two figures."""
+    return gaussian.multiplier_grid(appetites), gaussian.forward_default_grid(appetites)
+
+
+@step(
+    reads=(t.DETAIL_PREPARED, t.DETAIL_MODELS),
+    writes=t.CONFIDENCE_CAPITAL,
+    settings="portfolios confidence simulation.seed",
+)
+def solve_book_confidence(
+    prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios, settings: Confidence, seed: int
+) -> pd.DataFrame:
+    """The three solvency tests on each fitted series and portfolio."""
+    return applied.books_confidence(
+        books(prepared, models, portfolios), settings.appetites, settings.years, seed, settings.points
+    )
+
+
+@step(reads=t.ANNUAL_MATRICES, writes=t.RATING_CONFIDENCE, settings="worst_case confidence simulation.seed")
+def solve_rating_confidence(annual: pd.DataFrame, terms: Assumptions, settings: Confidence, seed: int) -> pd.DataFrame:
+    """The same on the rating portfolios' history."""
+    return applied.ratings_confidence(annual, terms, settings.appetites, settings.years, seed)

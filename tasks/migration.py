@@ -1,0 +1,70 @@
+"""The steps of the historical stress test on rating transitions."""
+
+import pandas as pd
+
+from cyclecap.config.settings import Sensitivity
+from cyclecap.migration import history, rebuild, worst_case
+from cyclecap.migration.buffers import buffers_through_time
+from cyclecap.migration.portfolios import RatingPortfolios, portfolio_weights
+from cyclecap.notes import note
+from cyclecap.tasks import tables as t
+from cyclecap.tasks.step import step
+
+Frames = tuple[pd.DataFrame, ...]
+
+
+@step(
+    reads=(t.MATRICES, t.PUBLISHED_DEFAULT_RATES),
+    writes=(t.ANNUAL_MATRICES, t.DEFAULT_RATES),
+    settings="transitions.rebuild transitions.fold worst_case.portfolios",
+)
+def rebuild_years(
+    matrices: pd.DataFrame, published: pd.DataFrame, method: rebuild.Rebuild, fold: bool, held: RatingPortfolios | None
+) -> Frames:
+    """A matrix and default rates for every year."""
+    annual = rebuild.annual_matrices(matrices, published, method=method, fold=fold)
+    weights = portfolio_weights(annual["from"].unique().tolist(), held)
+    return annual, rebuild.default_rate_history(
+        annual, published, None if weights.empty else weights.mean(axis=1).to_numpy()
+    )
+
+
+@step(reads=t.ANNUAL_MATRICES, writes=t.WORST_CASE, settings="worst_case")
+def find_worst_case(annual: pd.DataFrame, terms: worst_case.Assumptions) -> pd.DataFrame:
+    """Worst-case capital and its ratios to Basel."""
+    return worst_case.worst_case(annual, terms)
+
+
+@step(reads=t.ANNUAL_MATRICES, writes=t.WORST_CASE_SENSITIVITY, settings="worst_case sensitivity")
+def vary_worst_case(annual: pd.DataFrame, terms: worst_case.Assumptions, cases: Sensitivity) -> pd.DataFrame:
+    """The same under other interest rates, recoveries and rows."""
+    return worst_case.sensitivity(annual, terms, cases.interest_rates, cases.recovery_shift, cases.substitutions)
+
+
+@step(
+    reads=(t.MATRICES, t.ANNUAL_MATRICES, t.DEFAULT_RATES, t.RECESSIONS),
+    writes=(t.WORST_WINDOWS, t.MOBILITY, t.TRENDS),
+    settings="worst_case.start worst_case.end",
+)
+def describe_history(
+    matrices: pd.DataFrame,
+    annual: pd.DataFrame,
+    rates: pd.DataFrame,
+    recessions: pd.DataFrame,
+    start: int | None,
+    end: int | None,
+) -> Frames:
+    """Worst windows, mobility and trends."""
+    rates = rates[rates["year"].between(start or 0, end or 9999)]
+    if stylised := (annual["origin"] == "stylised").any():
+        note("skipped", "trends", "a stylised history has none to measure")
+    trends = pd.DataFrame() if stylised else history.trends(rates, recessions)
+    return history.worst_windows(history.overall_rate(rates)), history.mobility_table(matrices, annual), trends
+
+
+@step(reads=(t.ANNUAL_MATRICES, t.DEFAULT_RATES, t.RECOVERIES), writes=t.BUFFERS, settings="worst_case")
+def trace_buffers(
+    annual: pd.DataFrame, rates: pd.DataFrame, recoveries: pd.DataFrame, terms: worst_case.Assumptions
+) -> pd.DataFrame:
+    """The counter-cyclical buffer through time."""
+    return buffers_through_time(annual, history.overall_rate(rates), recoveries, terms)
