@@ -51,7 +51,8 @@ def verify(
             " (give --public-key to check by whom)" if found.signed and not public_key else ""
         )
         say(
-            f"{'FAILED' if found.problems else 'OK'}: {found.runs} runs, {signed}, {found.files} files, {len(found.problems)} problems"
+            f"{'FAILED' if found.problems else 'OK'}: {found.runs} runs, {signed}, {found.files} files, "
+            f"{len(found.problems)} problems"
         )
         say(f"Chain head: {found.head}")
     raise Exit(1 if found.problems else 0)
@@ -76,7 +77,8 @@ def replay(
         manifest = runs.load(opened, wanted or "latest", tables=True)
         if manifest["code"]["sha256"] != provenance.code()["sha256"]:
             progress(
-                f"note: the run was made by other code (version {manifest['code']['version']}, commit {manifest['code']['commit']})"
+                f"note: the run was made by other code (version {manifest['code']['version']}, commit "
+                f"{manifest['code']['commit']})"
             )
         results = again.replay(opened, manifest, tolerance)
     print_frame(results, form)
@@ -125,5 +127,6 @@ def keygen(file: Annotated[Path, Argument(help="Where to write the private key."
     Example: cyclecap keygen signing.key
     """
     say(
-        f"Wrote {file}, to name as signing_key under [execution], and {signing.generate(file)}, to give to whoever verifies"
+        f"Wrote {file}, to name as signing_key under [execution], and {signing.generate(file)}, to give to whoever "
+        "verifies"
     )

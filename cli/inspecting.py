@@ -148,7 +148,8 @@ def explain(
         for link in links:
             reused = f", reused from run {link['reused_from']}" if link["reused_from"] else ""
             say(
-                f"{link['table']} ({link['rows']} rows) is made by {link['step']} (code {link['code'][:12]}{reused}) from {', '.join(link['reads']) or 'its settings'}"
+                f"{link['table']} ({link['rows']} rows) is made by {link['step']} (code {link['code'][:12]}{reused}) "
+                f"from {', '.join(link['reads']) or 'its settings'}"
             )
             settings = (f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in link["settings"].items())
             for line in (*link["artifacts"], *settings, *(f"note: {text}" for text in link["notes"][:20])):

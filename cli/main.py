@@ -1,5 +1,8 @@
 """The `cyclecap` command."""
 
+import atexit
+import gc
+import os
 import sys
 from typing import Annotated
 
@@ -44,6 +47,9 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Bad input exits 2 with a message and no traceback."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and idle BLAS threads spin
+    gc.set_threshold(100_000)  # imports make a million objects that never die
+    atexit.register(gc.freeze)
     with collect_notes() as notes:
         try:
             try:

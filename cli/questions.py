@@ -134,7 +134,7 @@ def worst_case(
         }
     if default_rates:
         sources["default_rates"] = {"file": default_rates, **reading, "unit": unit}
-    terms = {
+    terms: dict[str, Any] = {
         "horizons": horizon or [1, 2, 3],
         "start": start,
         "end": end,

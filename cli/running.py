@@ -49,7 +49,7 @@ def run(
 
     settings, opened = _open(config, store)
     this = Run(settings, opened, reasons=[reason] if reason else [], offline=offline, progress=_step_done)
-    manifest, files = this.manifest, (None, None)
+    manifest = this.manifest
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         recalculate(this, progress)
@@ -58,7 +58,7 @@ def run(
         if json:
             print_json(
                 {key: manifest[key] for key in ("run_id", "status", "error", "tasks_run", "tasks_reused")}
-                | dict(zip(("report", "workbook"), files, strict=True))
+                | {"report": None, "workbook": None}
             )
         raise
     notes = [entry for kind in DISTRUST for entry in manifest["notes"] if entry["kind"] == kind]
@@ -78,8 +78,10 @@ def run(
         say(f"Caution: {entry['message']}.\n")
     for breach in manifest["breaches"][:10]:
         say(f"Limit breached: {breach['message']}")
-    say(f"Run {manifest['run_id']} completed: {manifest['tasks_run']} tasks run, {manifest['tasks_reused']} reused, "
-        f"{len(manifest['breaches'])} limits breached, {len(manifest['notes'])} notes (see `cyclecap show latest`).")  # fmt: skip
+    say(
+        f"Run {manifest['run_id']} completed: {manifest['tasks_run']} tasks run, {manifest['tasks_reused']} reused, "
+        f"{len(manifest['breaches'])} limits breached, {len(manifest['notes'])} notes (see `cyclecap show latest`)."
+    )
     say(f"Report:   {reports[0]}\nWorkbook: {reports[1]}")
 
 
@@ -202,7 +204,10 @@ def serve(
         from cyclecap.flows import orchestration, serving
 
         orchestration.connect(server)
-        plan = f"Recalculating on '{settings.schedule.cron}', and looking for releases every {settings.schedule.poll_minutes:g} minutes."
+        plan = (
+            f"Recalculating on '{settings.schedule.cron}', and looking for releases every "
+            f"{settings.schedule.poll_minutes:g} minutes."
+        )
         serving.serve(
             settings,
             config,

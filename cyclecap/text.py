@@ -43,7 +43,7 @@ def display(value: object, unit: str) -> str:
     if unit == "fraction":
         return percent(value)
     if unit == "level":
-        return f"{100 * value:.8g}%"
+        return f"{100 * value:.6g}%"
     if unit == "amount" or abs(value) >= 10_000:
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return f"{value:.5g}"

@@ -64,7 +64,8 @@ def recalculate(config: str, store: str | None = None, trigger: str = "manual") 
 
 @flow(persist_result=False)
 def watch(config: str, store: str | None = None) -> State:
-    """Downloads every source and looks at the local files. If a recalculation is due, emits the event that starts it."""
+    """Downloads every source and looks at the local files. If a recalculation is due, emits the event that starts
+    it."""
     settings, opened = _open(config, store)
     try:
         with presence.writing(opened), collect_notes() as notes:

@@ -104,7 +104,7 @@ def compute(run: Run, session: _Session | None = None) -> State:
         run.compute(plan.MAIN, session.launch)
         for name, steps in plan.SUBFLOWS.items():
             if run.start().calls(steps[0]):
-                flow(_subflow, name=name, persist_result=False)(name)
+                flow(name=name, persist_result=False)(_subflow)(name)
     run.conclude()
     key = run.settings.name.lower().replace("_", "-")
     create_markdown_artifact(
@@ -131,7 +131,8 @@ def connect(server: Server) -> None:
     with get_client(sync_client=True) as client:
         if error := client.api_healthcheck():
             raise ServerError(
-                f"no Prefect server answers at PREFECT_API_URL ({type(error).__name__}); start it, or unset the variable"
+                f"no Prefect server answers at PREFECT_API_URL ({type(error).__name__}); start it, or unset the "
+                "variable"
             )
         if server.private:
             under_way = {"type": {"any_": [StateType.RUNNING, StateType.PENDING]}}

@@ -21,7 +21,7 @@ def user() -> str:
 
 def code() -> Record:
     """`commit` and `dirty` are known only in a git checkout; `sha256` covers the code of every step anywhere."""
-    found = {"version": metadata.version("cyclecap"), "commit": None, "dirty": None}
+    found: Record = {"version": metadata.version("cyclecap"), "commit": None, "dirty": None}
     checkout = package_folder("cyclecap").parent
     with suppress(OSError, subprocess.SubprocessError):
         if (checkout / ".git").exists():

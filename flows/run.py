@@ -27,9 +27,14 @@ class Run:
     """A context manager: however the block ends, the run is sealed with that status."""
 
     def __init__(
-        self, settings: Settings, store: Store, trigger: str = "manual", reasons: Iterable[str] = (),
-        offline: bool = False, progress: Callable[[Record], None] = lambda record: None,
-    ) -> None:  # fmt: skip
+        self,
+        settings: Settings,
+        store: Store,
+        trigger: str = "manual",
+        reasons: Iterable[str] = (),
+        offline: bool = False,
+        progress: Callable[[Record], None] = lambda record: None,
+    ) -> None:
         self.settings, self.store, self.offline, self.progress = settings, store, offline, progress
         self.key = signing.private_key(settings.execution.signing_key)
         self.pipeline: Pipeline | None = None

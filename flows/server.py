@@ -120,7 +120,8 @@ def _lock_a_home(candidates: Iterator[Path], stack: ExitStack) -> Path:
 
 @contextmanager
 def prefect_server(store: str, serve_on: tuple[str, int] | None = None) -> Iterator[Server]:
-    """With `serve_on`, a server that is started has the UI and the scheduler. It may still be starting when this yields."""
+    """With `serve_on`, a server that is started has the UI and the scheduler. It may still be starting when this
+    yields."""
     if url := configured_url(store):
         _point_at(url, None if os.environ.get("PREFECT_API_URL") else _served_home(store))
         yield Server(url, private=False)
@@ -165,7 +166,8 @@ def prefect_server(store: str, serve_on: tuple[str, int] | None = None) -> Itera
             while not _answers(url):
                 if process.poll() is not None or time.monotonic() > deadline:
                     raise ServerError(
-                        f"Prefect's server did not start; see {home / 'server.log'}. That folder holds no results and may be deleted"
+                        f"Prefect's server did not start; see {home / 'server.log'}. That folder holds no results and "
+                        "may be deleted"
                     )
                 time.sleep(0.05)
             (home / "url").write_text(url)

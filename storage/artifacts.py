@@ -59,6 +59,13 @@ def read_arrow(store: Store, parts: list[Record], among: Mapping[str, Sequence[s
     return pa.concat_tables(tables)
 
 
+class _Shared(dict[str, str]):
+    """pandas deep-copies `attrs` in every operation, which would cost more than the operation."""
+
+    def __deepcopy__(self, memo: object) -> "_Shared":
+        return self
+
+
 def to_frame(table: pa.Table) -> pd.DataFrame:
     """`attrs` holds the description, meanings and units that the table was written with."""
     frame = table.to_pandas(use_threads=False)
@@ -67,8 +74,8 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
             frame[field.name] = frame[field.name].astype("Int64")
     frame.attrs = {
         "description": table.schema.metadata[b"description"].decode(),
-        "meanings": {field.name: field.metadata[b"description"].decode() for field in table.schema},
-        "units": {field.name: field.metadata[b"unit"].decode() for field in table.schema},
+        "meanings": _Shared({field.name: field.metadata[b"description"].decode() for field in table.schema}),
+        "units": _Shared({field.name: field.metadata[b"unit"].decode() for field in table.schema}),
     }
     return frame
 

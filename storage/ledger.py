@@ -33,7 +33,8 @@ def signed_part(entry: Record) -> bytes:
 
 
 def append(store: Store, content: Record, key: Any = None, once: bool = False) -> None:
-    """Takes the next free number, so that writers need no lock. With `once`, a run already entered is not entered again."""
+    """Takes the next free number, so that writers need no lock. With `once`, a run already entered is not entered
+    again."""
     while True:
         last, previous = head(store)
         if once and any(entry.get("run_id") == content["run_id"] for entry in entries(store)):

@@ -67,7 +67,8 @@ def holding(store: Store, name: str) -> Iterator[bool]:
 
 @contextmanager
 def writing(store: Store) -> Iterator[None]:
-    """Keeps `clean` away from files that no record refers to yet. Each side announces itself before it looks for the other."""
+    """Keeps `clean` away from files that no record refers to yet. Each side announces itself before it looks for the
+    other."""
     path = f"writers/{uuid.uuid4().hex}.json"
     store.write(path, sealed(this_process()))
     try:

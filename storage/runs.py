@@ -128,6 +128,7 @@ def files_of(manifest: Record) -> dict[str, tuple[str, str]]:
 def parts_of(manifest: Record, table: str) -> list[Record]:
     if table not in manifest["tables"]:
         raise InputError(
-            f"run {manifest['run_id']} ({manifest['status']}) has no table '{table}'; {suggest(table, manifest['tables'])}"
+            f"run {manifest['run_id']} ({manifest['status']}) has no table '{table}'; "
+            f"{suggest(table, manifest['tables'])}"
         )
     return manifest["tables"][table]

@@ -88,7 +88,8 @@ class Store:
                 raise DamagedError(f"{path} is missing") from None
             if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
                 raise StoreError(
-                    f"the disk that holds {self.location} is full; free some space and run again. Earlier runs are intact"
+                    f"the disk that holds {self.location} is full; free some space and run again. Earlier runs are "
+                    "intact"
                 ) from None
             kind = DamagedError if verb == "read" and self.is_evidence else StoreError
             raise kind(

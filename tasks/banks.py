@@ -18,9 +18,15 @@ from cyclecap.tasks.step import step
     settings="banks.as_of stress prepare model simulation",
 )
 def build_scenarios(
-    banks: pd.DataFrame, exposures: pd.DataFrame, rates: pd.DataFrame,
-    as_of: str | None, settings: Stress, prepare: Prepare, spec: ModelSpec, simulation: Simulation,
-) -> pd.DataFrame:  # fmt: skip
+    banks: pd.DataFrame,
+    exposures: pd.DataFrame,
+    rates: pd.DataFrame,
+    as_of: str | None,
+    settings: Stress,
+    prepare: Prepare,
+    spec: ModelSpec,
+    simulation: Simulation,
+) -> pd.DataFrame:
     """Each asset class's scenarios, from models fitted as of the date."""
     date = stress.choose_date(banks, as_of)
     given = {name: terms.model_dump(exclude_none=True) for name, terms in settings.classes.items()}

@@ -37,7 +37,8 @@ def select_detail(
         note(
             "skipped",
             "detail",
-            f"with over {most} series, only the {len(fitted)} named in the settings get horizons, Basel, intervals and back-tests",
+            f"with over {most} series, only the {len(fitted)} named in the settings get horizons, Basel, intervals "
+            "and back-tests",
         )
     return prepared[prepared["series"].isin(fitted["series"])], fitted
 

@@ -1,6 +1,6 @@
 """The hash of the code that a step runs, found from its imports, so that nobody has to list it.
 
-It covers the step's own module, every cyclecap module that the step's function reaches, and the data files beside those.
+It covers the step's own module, every cyclecap module that its function reaches, and the TOML files that those name.
 """
 
 import ast
@@ -81,7 +81,7 @@ def _names_by_definition(module: str) -> dict[str, set[str]]:
             if isinstance(node, ast.FunctionDef | ast.ClassDef)
             else [n.id for n in names if isinstance(n.ctx, ast.Store)]
         )
-        found |= dict.fromkeys(own, {name.id for name in names})
+        found |= {defined: {name.id for name in names} for defined in own}
     return found
 
 

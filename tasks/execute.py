@@ -77,9 +77,7 @@ def _arguments(call: Call, store: Store) -> list[Any]:
         if isinstance(wanted, Files):
             arguments.append({part["name"]: RawFile(part["name"], store.read_raw(part["sha256"])) for part in parts})
         else:
-            frame = read_table(store, parts) if parts else to_frame(to_arrow(pd.DataFrame(), wanted))
-            frame.attrs = {}  # pandas would copy them in every operation
-            arguments.append(frame)
+            arguments.append(read_table(store, parts) if parts else to_frame(to_arrow(pd.DataFrame(), wanted)))
     return [*arguments, *call.settings.values()]
 
 

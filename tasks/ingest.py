@@ -1,5 +1,7 @@
 """From raw bytes to tables."""
 
+from itertools import pairwise
+
 import pandas as pd
 
 from cyclecap import sample
@@ -66,7 +68,7 @@ def ingest_rates(
         rates["period"].array.take(pd.Series(stops) - 1),
     )
     edges = [*starts[::chunk_size], len(rates)]
-    return [rates.iloc[start:stop] for start, stop in zip(edges, edges[1:], strict=False)], index
+    return [rates.iloc[start:stop] for start, stop in pairwise(edges)], index
 
 
 @step(

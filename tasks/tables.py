@@ -35,7 +35,10 @@ def _table(name: str, description: str, key: str, others: str) -> Schema:
 _TRIPLET = "coverage downturn_coverage coverage_sd worst_period"
 _SIMULATED = f"{_TRIPLET} coverage_se downturn_coverage_se coverage_sd_se"
 _PREPARED = "rate? status stl raw_probit? probit?"
-_MODEL = "status reason order? mean:flag params? sigma? dof? log_likelihood? aic? bic? observations converged root_problem? engine"
+_MODEL = (
+    "status reason order? mean:flag params? sigma? dof? log_likelihood? aic? bic? observations converged "
+    "root_problem? engine"
+)
 _RATIOS = "ratio_basel1 ratio_basel2 ratio_basel3_buffer ratio_basel3 implied_buffer"
 _CONFIDENCE = """horizon_years default_only debt_acceleration going_concern multiplier? default_only_se?
     debt_acceleration_se? going_concern_se? asset_value debt_value equity_value value_se? correlation? correlation_low?
@@ -46,9 +49,12 @@ SERIES = _table("series", "Each series and its source", "series", "source first_
 PREPARED = _table("prepared", "Rates in the window, and their probits", "series period", _PREPARED)
 MODELS = _table("models", "Each series' model", "series", _MODEL)
 STATISTICS = _table(
-    "statistics", "Statistics of the rates as modelled", "series",
-    "first_period last_period observations floored mean? sd? minimum? median? maximum? jarque_bera_p? adf_p? adf_probit_p?",
-)  # fmt: skip
+    "statistics",
+    "Statistics of the rates as modelled",
+    "series",
+    "first_period last_period observations floored mean? sd? minimum? median? maximum? jarque_bera_p? adf_p? "
+    "adf_probit_p?",
+)
 COEFFICIENTS = _table("coefficients", "Each model's coefficients", "series term", "estimate standard_error?")
 DIAGNOSTICS = _table("diagnostics", "Tests on each model's residuals", "series", "ljung_box_p? jarque_bera_p?")
 CONDITIONAL_LOSSES = _table("conditional_losses", "Each period's loss distribution", "series period", "mu sigma dof?")
@@ -72,41 +78,55 @@ GIVEN_CAPITAL = _table(
     "given_capital", "The triplet of each capital figure named in the settings", "series capital", _TRIPLET
 )
 RATING_TARGETS = _table(
-    "rating_targets", "Capital that is as safe as a rating", "series rating rule",
+    "rating_targets",
+    "Capital that is as safe as a rating",
+    "series rating rule",
     f"annual_default_rate first_year last_year level capital {_TRIPLET}",
-)  # fmt: skip
+)
 PORTFOLIO_CAPITAL = _table(
-    "portfolio_capital", "Capital of portfolios and series over each horizon", "book horizon_periods rule level",
+    "portfolio_capital",
+    "Capital of portfolios and series over each horizon",
+    "book horizon_periods rule level",
     f"""kind capital capital_se capital_amount? {_SIMULATED} expected_loss expected_shortfall expected_shortfall_se
     diversification_benefit? diversification_benefit_se?""",
-)  # fmt: skip
+)
 CONTRIBUTIONS = _table(
-    "contributions", "Each unit's part of its portfolio's capital", "book horizon_periods rule level series",
+    "contributions",
+    "Each unit's part of its portfolio's capital",
+    "book horizon_periods rule level series",
     "weight contribution contribution_se standalone standalone_se",
-)  # fmt: skip
+)
 CORRELATIONS = _table(
     "correlations", "Correlations of the units' innovations, as used", "book series other", "correlation"
 )
 BASEL_COMPARISON = _table(
-    "basel_comparison", "The one-year coverage that Basel's capital plus expected loss achieves", "book regime",
+    "basel_comparison",
+    "The one-year coverage that Basel's capital plus expected loss achieves",
+    "book regime",
     f"kind pd minimum_capital buffer expected_loss capital {_SIMULATED} level enough_on_average enough_in_downturn",
-)  # fmt: skip
+)
 INTERVALS = _table(
-    "intervals", "Parametric bootstrap intervals", "series rule level",
+    "intervals",
+    "Parametric bootstrap intervals",
+    "series rule level",
     """confidence draws capital capital_low capital_high downturn_coverage downturn_coverage_low downturn_coverage_high
     capital_low_se capital_high_se downturn_coverage_low_se downturn_coverage_high_se""",
-)  # fmt: skip
+)
 WINDOW_SENSITIVITY = _table(
-    "window_sensitivity", "Capital on shorter windows", "series window rule level",
+    "window_sensitivity",
+    "Capital on shorter windows",
+    "series window rule level",
     "first_period last_period order capital downturn_coverage change?",
-)  # fmt: skip
+)
 BACKTEST_FORECASTS = _table(
     "backtest_forecasts", "Out-of-sample forecasts", "series model period", "order? mu sigma dof? rate pit"
 )
 BACKTEST = _table(
-    "backtest", "Exceedances out of sample, and their tests", "series model level",
+    "backtest",
+    "Exceedances out of sample, and their tests",
+    "series model level",
     "forecasts exceedances expected kupiec_p independence_p christoffersen_p calibration_p? pinball_loss understates",
-)  # fmt: skip
+)
 
 MATRICES = _table(
     "matrices",
@@ -125,30 +145,40 @@ ANNUAL_MATRICES = _table(
 )
 DEFAULT_RATES = _table("default_rates", "Annual default rates as used", "year rating", "default_rate")
 WORST_CASE = _table(
-    "worst_case", "Worst-case capital and its ratios to Basel", "exposure horizon_years migration",
+    "worst_case",
+    "Worst-case capital and its ratios to Basel",
+    "exposure horizon_years migration",
     f"kind worst_loss average_loss capital worst_start capital_ead basel2_capital {_RATIOS}",
-)  # fmt: skip
+)
 WORST_CASE_SENSITIVITY = _table(
-    "worst_case_sensitivity", "Worst-case capital with migration under other assumptions", "case exposure horizon_years",
+    "worst_case_sensitivity",
+    "Worst-case capital with migration under other assumptions",
+    "case exposure horizon_years",
     f"kind capital change relative_change? {_RATIOS}",
-)  # fmt: skip
+)
 WORST_WINDOWS = _table(
     "worst_windows", "The worst runs of years", "length_years", "first_year last_year cumulative_default"
 )
 MOBILITY = _table("mobility", "Mobility of each matrix", "first_year? last_year? origin", "mobility")
 TRENDS = _table(
-    "trends", "Trends in default rates", "rating shape recession_dummies term",
+    "trends",
+    "Trends in default rates",
+    "rating shape recession_dummies term",
     "coefficient standard_error? t_statistic? p_value? adjusted_r2",
-)  # fmt: skip
+)
 BUFFERS = _table(
-    "buffers", "What is left of each buffer through time", "exposure year",
+    "buffers",
+    "What is left of each buffer through time",
+    "exposure year",
     "kind horizon_years recovery cumulative_default excess_loss worst_case_buffer basel3_buffer",
-)  # fmt: skip
+)
 
 CONFIDENCE_MULTIPLIER = _table(
-    "confidence_multiplier", "Confidence capital over economic capital for Gaussian losses", "rho breach_appetite",
+    "confidence_multiplier",
+    "Confidence capital over economic capital for Gaussian losses",
+    "rho breach_appetite",
     "default_appetite rating_threshold economic_capital confidence_capital multiplier",
-)  # fmt: skip
+)
 FORWARD_DEFAULT = _table(
     "forward_default", "The forward default probability for Gaussian losses", "rho first_loss", "forward_default"
 )
@@ -156,34 +186,47 @@ CONFIDENCE_CAPITAL = _table("confidence_capital", "Capital under the three solve
 RATING_CONFIDENCE = _table("rating_confidence", "The same for the rating portfolios' history", "book kind", _CONFIDENCE)
 
 BANKS = _table(
-    "banks", "Banks as read", "cert period",
+    "banks",
+    "Banks as read",
+    "cert period",
     """name charter state specialty peer_group assets? loans? capital:amount? reserves profit noncurrent equity? tier1?
     capital_ratio? treatment""",
-)  # fmt: skip
+)
 BANK_EXPOSURES = _table(
-    "bank_exposures", "Each bank's loans by asset class", "cert period asset_class",
+    "bank_exposures",
+    "Each bank's loans by asset class",
+    "cert period asset_class",
     "exposure:amount basel_class pd? pd_pit? pd_stress? lgd? lgd_stress? maturity_years? concentration?",
-)  # fmt: skip
+)
 BANK_FAILURES = _table("bank_failures", "Failed banks as read", "", "cert period")
 STRESS_SCENARIOS = _table(
-    "stress_scenarios", "Each asset class's scenarios", "asset_class",
-    "basel_class series loss_ttc? loss_pit? loss_stress? loss_stress_se? pd? pd_pit? pd_stress? lgd? lgd_stress? maturity_years?",
-)  # fmt: skip
+    "stress_scenarios",
+    "Each asset class's scenarios",
+    "asset_class",
+    "basel_class series loss_ttc? loss_pit? loss_stress? loss_stress_se? pd? pd_pit? pd_stress? lgd? lgd_stress? "
+    "maturity_years?",
+)
 STRESS_WORKINGS = _table(
-    "stress_workings", "Risk weights by bank and asset class", "cert asset_class",
+    "stress_workings",
+    "Risk weights by bank and asset class",
+    "cert asset_class",
     """exposure:amount basel_class growth_factor pd pd_pit pd_stress lgd lgd_stress maturity_years concentration?
     class_correlation concentration_correlation stress_correlation tail_correlation capital_charge rwa""",
-)  # fmt: skip
+)
 STRESS = _table(
-    "stress", "Each bank's ERW-CAR", "cert scenario",
+    "stress",
+    "Each bank's ERW-CAR",
+    "cert scenario",
     """name period erw_car? rank? peer_group assets? loans? capital:amount? expected_loss:amount net_loss rwa
     regulatory_shortfall? insolvency_shortfall? treatment blank_reason""",
-)  # fmt: skip
+)
 STRESS_SUMMARY = _table(
-    "stress_summary", "ERW-CAR in the system and in peer groups", "scope group scenario",
+    "stress_summary",
+    "ERW-CAR in the system and in peer groups",
+    "scope group scenario",
     """banks rated erw_car? mean? weighted_mean? median? sd? iqr? skewness? expected_loss:amount net_loss rwa
     below_regulatory regulatory_shortfall below_insolvency insolvency_shortfall""",
-)  # fmt: skip
+)
 STRESS_BACKTEST = _table(
     "stress_backtest",
     "How each ranking ordered the banks that failed",

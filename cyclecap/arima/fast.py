@@ -11,7 +11,7 @@ import numpy as np
 from cyclecap.arima.order import Fits, Order, inverse_roots
 from cyclecap.arrays import Floats, Ints
 
-_BLOCK = 64  # series a thread takes at a time
+_BLOCKS = 8  # for each thread, so that none waits long for another
 
 
 def _lengths(y: Floats) -> Ints:
@@ -154,35 +154,27 @@ def fit(y: Floats, order: Order) -> Fits:
         scale = np.sqrt(np.nansum((w - centre[:, None]) ** 2, axis=1) / known)[:, None]
         scale[scale == 0] = 1
         levels, w = np.ascontiguousarray(y / scale), np.ascontiguousarray(w / scale)
-        direct = (observations == lengths - order.d) & (max(order.ar + order.ma, default=0) <= 2) & (order.ar != (2,))
-        shapes = np.column_stack(np.broadcast_arrays(lengths, order.d, len(order.ar), len(order.ma), direct))
+        complete = observations == lengths - order.d
+        small = max(order.ar + order.ma, default=0) <= 2 and order.ar != (2,) and order.d <= 1
+        shapes = np.column_stack(np.broadcast_arrays(lengths, order.d, len(order.ar), len(order.ma), complete))
         starts = np.tile(_starts(order), (len(y), 1, 1))
         if order.mean:
             starts[:, :, -1] = centre[:, None] / scale
         lags, deviances, terms = np.array([*order.ar, *order.ma, 0]), np.full(len(y), np.inf), len(order.terms)
 
+        threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        size = len(y) // (_BLOCKS * threads) + 1
+
         def block(first: int) -> None:
-            rows, work = slice(first, first + _BLOCK), _workspace(order)
+            rows, work = slice(first, first + size), _workspace(order)
             model = np.zeros((3, work.shape[1]))
             model[1, 0] = 1
             scratch = np.zeros((6 + terms, terms))
-            minimise(
-                levels[rows],
-                w[rows],
-                shapes[rows],
-                lags,
-                starts[rows],
-                model,
-                work,
-                scratch,
-                params[rows],
-                deviances[rows],
-                converged[rows],
-            )
+            inputs = (levels[rows], w[rows], shapes[rows], lags, starts[rows])
+            minimise(*inputs, model, None if small else work, scratch, params[rows], deviances[rows], converged[rows])
 
-        threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(block, range(0, len(y), _BLOCK)))
+            list(pool.map(block, range(0, len(y), size)))
         if order.mean:
             params[:, -1] *= scale[:, 0]
         params = _invertible(order, params)

@@ -6,21 +6,31 @@ Plain loops stand where slices would read better, because they compile several t
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
 
 from cyclecap.arrays import Bools, Floats, Ints
 
-_inner = njit(
-    nogil=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, fastmath={"contract"}
-)
-_entry = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, cache=True)
+# No reference counts, and no wrappers that nothing calls: both cost compile time.
+_LEAN: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_inner = njit(**_LEAN | {"no_cpython_wrapper": True, "fastmath": {"contract"}})
+_entry = njit(**_LEAN, cache=True)
 
 _STEP = 1e-7  # of the forward differences
 _TOLERANCE = 1e-9  # on the deviance still to be gained
 _ROUGH = 1e-5  # the same, for giving up a later start
 _ITERATIONS = 300
+
+
+@_inner
+def _start_up(a1: float, a2: float, m1: float, m2: float) -> tuple[float, float, float]:
+    """Ω₁₁, Ω₁₂ and Ω₂₂: the covariance of what the time before the sample adds to its first two periods."""
+    psi1 = a1 + m1
+    r0, r1 = 1 + m1 * psi1 + m2 * (a1 * psi1 + a2 + m2), m1 + m2 * psi1
+    gamma0 = ((r0 + a2 * m2) * (1 - a2) + a1 * (1 + a2) * r1) / ((1 + a2) * ((1 - a2) * (1 - a2) - a1 * a1))
+    return gamma0 - 1, a2 * (r1 + a1 * gamma0) / (1 - a2) + m2 * psi1, a2 * a2 * gamma0 + m2 * (2 * a2 + m2)
 
 
 @_inner
@@ -37,10 +47,7 @@ def _direct(w: Floats, n: int, mean: float, a1: float, a2: float, m1: float, m2:
         large = m1 / 2 + math.copysign(math.sqrt(spread), m1)
         small = m2 / large if abs(m2) <= abs(large) else large / m2
         m1, m2 = 1 / large + small, small / large
-    psi1 = a1 + m1
-    r0, r1 = 1 + m1 * psi1 + m2 * (a1 * psi1 + a2 + m2), m1 + m2 * psi1
-    gamma0 = ((r0 + a2 * m2) * (1 - a2) + a1 * (1 + a2) * r1) / ((1 + a2) * ((1 - a2) * (1 - a2) - a1 * a1))
-    o11, o12, o22 = gamma0 - 1, a2 * (r1 + a1 * gamma0) / (1 - a2) + m2 * psi1, a2 * a2 * gamma0 + m2 * (2 * a2 + m2)
+    o11, o12, o22 = _start_up(a1, a2, m1, m2)
     level, w1, w2 = mean * (1 - a1 - a2), mean, mean
     e1 = e2 = h1 = h2 = squares = b1 = b2 = h11 = h12 = 0.0
     h0, t = 1.0, 0
@@ -65,7 +72,37 @@ def _direct(w: Floats, n: int, mean: float, a1: float, a2: float, m1: float, m2:
     )
     det = k11 * k22 - k12 * k21
     explained = ((b1 * o11 + b2 * o12) * (k22 * b1 - k12 * b2) + (b1 * o12 + b2 * o22) * (k11 * b2 - k21 * b1)) / det
-    return math.log((squares - explained) / n) + math.log(det) / n if 0 < gamma0 < 1e9 else math.inf
+    return math.log((squares - explained) / n) + math.log(det) / n if -1 < o11 < 1e9 else math.inf
+
+
+@_inner
+def _gapped(y: Floats, n: int, d: int, mean: float, a1: float, a2: float, m1: float, m2: float) -> float:
+    """`_kalman` written out for p, q ≤ 2 and d ≤ 1, several times faster. The state is x0, x1, x2 and the last
+    level."""
+    o11, o12, o22 = _start_up(a1, a2, m1, m2)
+    p00, p01, p11 = o11 + 1, o12 + m1, o22 + m1 * m1
+    x0 = x1 = p0l = p1l = pll = squares = log_det = 0.0
+    level, product, count = y[0] if d else 0.0, 1.0, 0
+    for t in range(d, n):
+        g0, g1, gl = p00 + p0l, p01 + p1l, p0l + pll
+        e, gain = y[t] - mean * (t if d else 1) - x0 - level, 1 / (g0 + gl)
+        if math.isnan(e):
+            e = gain = 0.0
+        else:
+            squares, product, count = squares + e * e * gain, product * (g0 + gl), count + 1
+            if product > 1e200:
+                log_det, product = log_det + math.log(product), 1.0
+        now, k0, k1 = x0 + g0 * gain * e, g0 * gain, g1 * gain
+        x0, x1 = a1 * now + x1 + k1 * e, a2 * now + m2 * gain * e
+        q00, q01, q02, q11, q12 = p00 - k0 * g0, p01 - k0 * g1, m2 - k0 * m2, p11 - k1 * g1, m2 * (m1 - k1)
+        if d:
+            level += now + gl * gain * e
+            left = 1 - (g0 + gl) * gain  # 0 once the level is seen, 1 across a gap
+            p0l, p1l, pll = left * (a1 * g0 + g1), left * (a2 * g0 + m2), left * (g0 + gl)
+        p00 = a1 * (a1 * q00 + 2 * q01) + q11 + 1
+        p01 = a1 * (a2 * q00 + q02) + a2 * q01 + q12 + m1
+        p11 = a2 * (a2 * q00 + 2 * q02) + m2 * m2 * (1 - gain) + m1 * m1
+    return math.log(squares / count) + (log_det + math.log(product)) / count if -1 < o11 < 1e9 else math.inf
 
 
 @_inner
@@ -178,10 +215,11 @@ def _kalman(y: Floats, n: int, d: int, mean: float, phi: Floats, theta: Floats, 
 
 
 @_inner
-def _deviance(u: Floats, y: Floats, w: Floats, shape: Ints, lags: Ints, model: Floats, work: Floats) -> float:
+def _deviance(u: Floats, y: Floats, w: Floats, shape: Ints, lags: Ints, model: Floats, work: Floats | None) -> float:
     """At the optimiser's point `u`. Leaves the AR and MA coefficients in `model`.
 
-    `shape` is: the series' length, d, the numbers of AR and MA lags, and whether `_direct` applies.
+    `shape` is: the series' length, d, the numbers of AR and MA lags, and whether it has no gap.
+    With no `work`, the model is a small one, and Numba compiles this without the general filter.
     Unbroken AR lags are optimised through their partial autocorrelations, which keeps them stationary.
     """
     n, d, p, q = shape[0], shape[1], shape[2], shape[3]
@@ -200,17 +238,19 @@ def _deviance(u: Floats, y: Floats, w: Floats, shape: Ints, lags: Ints, model: F
     for i in range(p, p + q):
         theta[lags[i]] = u[i]
     mean = u[p + q] if len(u) > p + q else 0.0
-    if shape[4]:
-        value = _direct(w, n - d, mean, phi[0], phi[1], theta[1], theta[2])
-    else:
+    if work is not None:
         r = max(lags[p - 1] if p else 1, lags[p + q - 1] + 1 if q else 1)
         value = _kalman(y, n, d, mean, phi[:r], theta[:r], work, work[0, :0])
+    elif shape[4]:
+        value = _direct(w, n - d, mean, phi[0], phi[1], theta[1], theta[2])
+    else:
+        value = _gapped(y, n, d, mean, phi[0], phi[1], theta[1], theta[2])
     return math.inf if math.isnan(value) else value
 
 
 @_entry
 def minimise(
-    y: Floats, w: Floats, shapes: Ints, lags: Ints, starts: Floats, model: Floats, work: Floats, scratch: Floats,
+    y: Floats, w: Floats, shapes: Ints, lags: Ints, starts: Floats, model: Floats, work: Floats | None, scratch: Floats,
     best: Floats, deviances: Floats, converged: Bools,
 ) -> None:  # fmt: skip
     """BFGS from each of `starts` (series, starts, terms); keeps each series' best end in the last three arrays."""

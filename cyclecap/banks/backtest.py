@@ -32,7 +32,8 @@ def against_failures(
         note(
             "stale",
             "failed banks",
-            f"the list runs from {failures['period'].min()} to {failures['period'].max()}, not over all of {as_of} to {last}",
+            f"the list runs from {failures['period'].min()} to {failures['period'].max()}, not over all of {as_of} to "
+            f"{last}",
         )
     if not 0 < failed.sum() < len(now):
         note(

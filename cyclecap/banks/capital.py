@@ -74,7 +74,7 @@ def capital_ratios(
     """
 
     def total(values: pd.Series) -> Floats:
-        return np.bincount(owner, values, len(banks))
+        return np.bincount(owner, values, len(banks)).astype(float)
 
     rwa, frames = total(rows["rwa"]), []
     blank = np.select(

@@ -70,9 +70,18 @@ def _losses(book: Book, level: float, years: int, seed: int, points: int) -> dic
 
 
 def class_scenarios(
-    exposures: pd.DataFrame, rates: pd.DataFrame, as_of: str, given: Mapping[str, Mapping[str, Any]], *,
-    spec: ModelSpec, treatment: Mapping[str, Any], level: float, years: int, seed: int = 0, points: int = 256,
-) -> pd.DataFrame:  # fmt: skip
+    exposures: pd.DataFrame,
+    rates: pd.DataFrame,
+    as_of: str,
+    given: Mapping[str, Mapping[str, Any]],
+    *,
+    spec: ModelSpec,
+    treatment: Mapping[str, Any],
+    level: float,
+    years: int,
+    seed: int = 0,
+    points: int = 256,
+) -> pd.DataFrame:
     """A row an asset class, from models fitted to rates up to `as_of` alone, or from what is `given` for the class.
 
     Through the cycle the loss is the mean annual rate; point in time, next year's expected loss; under stress, the
@@ -99,7 +108,8 @@ def class_scenarios(
             row["series"] = next((series for series in choices if series in available), None)
             if row["series"] is None:
                 raise InputError(
-                    f"asset class '{name}' needs pd, pd_pit and pd_stress, or a loss series '{choices[0]}'; the series are {listed(sorted(available))}"
+                    f"asset class '{name}' needs pd, pd_pit and pd_stress, or a loss series '{choices[0]}'; the "
+                    f"series are {listed(sorted(available))}"
                 )
             if row["series"] != choices[0]:
                 row["factor"] = terms.proxy_factor
@@ -167,7 +177,8 @@ def growth_factors(banks: pd.DataFrame, earlier: pd.DataFrame, as_of: str) -> pd
     note(
         "read",
         "banks",
-        f"loan growth runs from {usable[0][2]}; {growth.isna().sum()} banks without loans then count as fastest growing",
+        f"loan growth runs from {usable[0][2]}; {growth.isna().sum()} banks without loans then count as fastest "
+        "growing",
     )
     return (growth / growth.median()).clip(*GROWTH_LIMITS).fillna(GROWTH_LIMITS[1])
 

@@ -21,7 +21,9 @@ _SIZES = {
     "over $250bn": np.inf,
 }
 _RULES = {
-    LEVERAGE_RATIO: "are on the community bank leverage ratio: their capital is Tier 1, and they have no risk-based ratio",
+    LEVERAGE_RATIO: (
+        "are on the community bank leverage ratio: their capital is Tier 1, and they have no risk-based ratio"
+    ),
     NO_LOANS: "have no loans, and so no ERW-CAR or rank",
     NEGATIVE_RESIDUAL: "list more in their categories than in total loans: the categories are scaled down to the total",
     BLANK: "have blank amounts, taken as zero",
@@ -46,9 +48,15 @@ def at_date(table: pd.DataFrame, as_of: str) -> pd.DataFrame:
 
 
 def stress_banks(
-    banks: pd.DataFrame, exposures: pd.DataFrame, scenarios: pd.DataFrame, as_of: str, *,
-    calibration: Calibration | None = None, peers: Peers = "size", bank_specific: bool = True,
-) -> tuple[pd.DataFrame, pd.DataFrame]:  # fmt: skip
+    banks: pd.DataFrame,
+    exposures: pd.DataFrame,
+    scenarios: pd.DataFrame,
+    as_of: str,
+    *,
+    calibration: Calibration | None = None,
+    peers: Peers = "size",
+    bank_specific: bool = True,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Results by bank and scenario, and the workings by bank and asset class. Rows dated after `as_of` are not used."""
     calibration = calibration or Calibration()
     now, rows = at_date(banks, as_of), at_date(exposures, as_of)

@@ -25,11 +25,14 @@ def weights(book: pd.DataFrame, rules: dict[str, Any]) -> Floats:
     cases = [
         (classes == "sovereign", np.take(rules["sa_sovereign"], bands)),
         (classes == "bank", np.take(rules["sa_bank"], bands)),
-        (classes == "residential_mortgage", np.take(mortgage["weight"], np.searchsorted(mortgage["up_to_ltv"], book["ltv"].fillna(ASSUMED_LTV)))),
+        (
+            classes == "residential_mortgage",
+            np.take(mortgage["weight"], np.searchsorted(mortgage["up_to_ltv"], book["ltv"].fillna(ASSUMED_LTV))),
+        ),
         ((classes == "qrre") & book["transactor"], rules.get("sa_transactor", rules["sa_retail"])),
         (np.isin(classes, ("qrre", "other_retail")), rules["sa_retail"]),
         (small & (bands == -1), rules.get("sa_unrated_sme", rules["sa_corporate"][-1])),
-    ]  # fmt: skip
+    ]
     return np.select(
         [np.asarray(when) for when, _ in cases], [then for _, then in cases], np.take(rules["sa_corporate"], bands)
     )

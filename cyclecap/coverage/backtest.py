@@ -25,7 +25,8 @@ REJECTED_P = 0.05
 
 
 def rolling_forecasts(prepared: pd.DataFrame, spec: ModelSpec, min_periods: int = 40) -> pd.DataFrame:
-    """One-step forecasts by `arima-normal`, `arima-t` and the challenger `vasicek`, a static normal fit to the probits."""
+    """One-step forecasts by `arima-normal`, `arima-t` and the challenger `vasicek`, a static normal fit to the
+    probits."""
     frames = []
     for name, rows in blocks(prepared["series"]):
         frame = _series_forecasts(name, prepared.iloc[rows], spec, min_periods)
@@ -84,7 +85,8 @@ def _log_likelihood(hits: float, count: float, chance: float | None = None) -> f
 
 
 def exceedance_tests(exceeded: Bools, level: float) -> dict[str, float]:
-    """p-values: Kupiec's (1995) of the number of exceedances, and Christoffersen's (1998) of independence and of both."""
+    """p-values: Kupiec's (1995) of the number of exceedances, and Christoffersen's (1998) of independence and of
+    both."""
     hits, count = exceeded.sum(), len(exceeded)
     frequency = 2 * (_log_likelihood(hits, count) - _log_likelihood(hits, count, 1 - level))
     after = [exceeded[1:][exceeded[:-1] == state] for state in (False, True)]

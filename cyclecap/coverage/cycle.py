@@ -62,6 +62,7 @@ class Cycle:
 
 def triplet(shortfalls: Floats) -> dict[str, Floats]:
     """The mean, minimum and standard deviation of coverage over the last axis."""
+    shortfalls = np.maximum(shortfalls, 2.0**-53)  # no capital short of the whole book is certain to be enough
     return {
         "coverage": 1 - np.nanmean(shortfalls, axis=-1),
         "downturn_coverage": 1 - np.nanmax(shortfalls, axis=-1),

@@ -45,7 +45,7 @@ class Crossing:
 
     def by_cell(self, values: Floats) -> Floats:
         """(periods, REPLICATES) means."""
-        return np.bincount(self.cell, values * self.share).reshape(-1, REPLICATES)
+        return np.bincount(self.cell, values * self.share).astype(float).reshape(-1, REPLICATES)
 
     def shortfalls(self) -> Floats:
         return self.by_cell(ndtr(-self.threshold))

@@ -16,8 +16,23 @@ from cyclecap.coverage import innovations
 from cyclecap.notes import note
 
 MIN_OBSERVATIONS = 12
-MODEL_COLUMNS = ["series", "status", "reason", "order", "mean", "params", "sigma", "dof", "log_likelihood", "aic", "bic",
-                 "observations", "converged", "root_problem", "engine"]  # fmt: skip
+MODEL_COLUMNS = [
+    "series",
+    "status",
+    "reason",
+    "order",
+    "mean",
+    "params",
+    "sigma",
+    "dof",
+    "log_likelihood",
+    "aic",
+    "bic",
+    "observations",
+    "converged",
+    "root_problem",
+    "engine",
+]
 
 
 @dataclass(frozen=True)
@@ -97,10 +112,15 @@ def fit_rows(rows: list[Floats], orders: tuple[Order, ...], spec: ModelSpec) -> 
         if spec.innovations == "t" and len(chosen):
             dof[chosen] = innovations.fit_dof(residuals(y[chosen], fit.order, fit.params[chosen], fit.sigma[chosen]))
         columns = {
-            "params": fit.params, "sigma": fit.sigma, "dof": dof, "log_likelihood": fit.log_likelihood,
-            "aic": fit.criterion("aic"), "bic": fit.criterion("bic"), "observations": fit.observations,
+            "params": fit.params,
+            "sigma": fit.sigma,
+            "dof": dof,
+            "log_likelihood": fit.log_likelihood,
+            "aic": fit.criterion("aic"),
+            "bic": fit.criterion("bic"),
+            "observations": fit.observations,
             "root_problem": fit.root_problems(),
-        }  # fmt: skip
+        }
         common = {"status": "fitted", "order": str(fit.order), "mean": fit.order.mean, "converged": True}
         for row in chosen:
             records[usable[row]] |= common | {name: values[row].tolist() for name, values in columns.items()}

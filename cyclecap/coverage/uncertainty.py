@@ -47,7 +47,7 @@ def _refitted(unit: Batch, rng: np.random.Generator, draws: int, engine: Engine)
 
 def _interval(name: str, values: Floats, confidence: float) -> dict[str, float]:
     """Percentile ends. An end's standard error is half the span of the order statistics one binomial deviation off."""
-    figures = {}
+    figures: dict[str, float] = {}
     for end, share in (("low", (1 - confidence) / 2), ("high", (1 + confidence) / 2)):
         deviation = np.sqrt(share * (1 - share) / len(values))
         below, at, above = np.quantile(
@@ -58,9 +58,15 @@ def _interval(name: str, values: Floats, confidence: float) -> dict[str, float]:
 
 
 def bootstrap(
-    prepared: pd.DataFrame, models: pd.DataFrame, levels: Sequence[float], *,
-    draws: int = 200, confidence: float = 0.9, seed: int = 0, engine: Engine = "fast",
-) -> pd.DataFrame:  # fmt: skip
+    prepared: pd.DataFrame,
+    models: pd.DataFrame,
+    levels: Sequence[float],
+    *,
+    draws: int = 200,
+    confidence: float = 0.9,
+    seed: int = 0,
+    engine: Engine = "fast",
+) -> pd.DataFrame:
     """Parametric bootstrap intervals for each capital, and for the downturn coverage that it achieves.
 
     Each draw simulates the fitted model, refits its order, and applies the new parameters to the observed history.
@@ -98,7 +104,9 @@ def window_sensitivity(
         "first three quarters": (0, 0.75),
         "first half": (0, 0.5),
     }
-    pieces, orders, described = [], {}, []
+    pieces: list[pd.DataFrame] = []
+    orders: dict[str, str] = {}
+    described = []
     for name, rows in blocks(prepared["series"]):
         series = prepared.iloc[rows]
         for window, (low, high) in cuts.items():

@@ -58,7 +58,8 @@ def mobility_table(matrices: pd.DataFrame, annual: pd.DataFrame) -> pd.DataFrame
 
 
 def trends(default_rates: pd.DataFrame, recessions: pd.DataFrame) -> pd.DataFrame:
-    """Each rating's default rate on a linear and on a quadratic trend, with and without a dummy for each recession year.
+    """Each rating's default rate on a linear and on a quadratic trend, with and without a dummy for each recession
+    year.
 
     Errors are Newey and West's, with their rule for the number of lags.
     """

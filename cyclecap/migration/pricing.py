@@ -37,7 +37,7 @@ def whole_windows(stack: Stack, horizon: int) -> Ints:
 def cumulative_defaults(p: Floats, migration: bool = True) -> Floats:
     """(starts, ratings, horizon) from (starts, horizon, ratings, ratings + 1) matrices."""
     if not migration:
-        return 1 - np.cumprod(1 - p[..., -1], axis=1).transpose(0, 2, 1)
+        return 1 - np.cumprod(1 - p[..., -1], axis=1, dtype=float).transpose(0, 2, 1)
     chained = [p[:, 0]]
     for year in range(1, p.shape[1]):
         chained.append(chained[-1] @ square(p[:, year]))

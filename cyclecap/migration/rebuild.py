@@ -36,7 +36,8 @@ def _span_matrix(stack: Stack, at: int) -> Floats:
         note(
             "repaired",
             "matrices",
-            f"taking narrower spans out of {stack.first[at]}-{stack.last[at]} left cells down to {rest.min():.2%}, set to zero",
+            f"taking narrower spans out of {stack.first[at]}-{stack.last[at]} left cells down to {rest.min():.2%}, "
+            "set to zero",
         )
     rest = np.maximum(rest, 0)
     return rest / rest.sum(axis=1, keepdims=True)

@@ -52,13 +52,14 @@ class Stack:
         keep = (self.first >= (start or 0)) & (self.last <= (end or 9999))
         if not keep.any():
             raise InputError(
-                f"no year of the history ({self.first.min()}-{self.last.max()}) lies from {start or 'its start'} to {end or 'its end'}"
+                f"no year of the history ({self.first.min()}-{self.last.max()}) lies from {start or 'its start'} to "
+                f"{end or 'its end'}"
             )
         return Stack(self.first[keep], self.last[keep], self.scale, self.p[keep], self.issuers[keep])
 
     def filled(self) -> "Stack":
         """A row with no issuers takes that rating's mean over the other matrices, or else stays where it is."""
-        empty = np.isnan(self.p).any(axis=2)
+        empty = np.isnan(self.p.sum(axis=2))
         if not empty.any():
             return self
         weights = np.where(empty, 0, np.nan_to_num(self.issuers, nan=1) + 1e-12)
@@ -71,7 +72,8 @@ class Stack:
             note(
                 "repaired",
                 "matrices",
-                f"no issuer ever starts a year in {listed(np.array(self.scale)[never])}; they are taken to stay there, which understates risk",
+                f"no issuer ever starts a year in {listed(np.array(self.scale)[never])}; they are taken to stay "
+                "there, which understates risk",
             )
         return replace(self, p=np.where(empty[:, :, None], pooled / pooled.sum(axis=1, keepdims=True), self.p))
 
@@ -88,7 +90,8 @@ class Stack:
         note(
             "folded",
             "matrices",
-            f"notches were folded into letters, {'weighted by issuers' if counted else 'weighted equally for want of issuer counts'}",
+            "notches were folded into letters, "
+            f"{'weighted by issuers' if counted else 'weighted equally for want of issuer counts'}",
         )
         full = self.filled().p
         weights = self.issuers + 1e-12 if counted else np.ones_like(self.issuers)

@@ -82,7 +82,8 @@ def worst_case(annual: pd.DataFrame, terms: Assumptions = Assumptions()) -> pd.D
         note(
             "thin",
             stack.scale[rating],
-            f"defaults in full in {groups[0][1].first[year]}, a sign of few issuers that weighs on any portfolio holding it",
+            f"defaults in full in {groups[0][1].first[year]}, a sign of few issuers that weighs on any portfolio "
+            "holding it",
         )
     for horizon in dict.fromkeys(terms.horizons):
         for kind, sample, weights in groups:

@@ -56,17 +56,21 @@ def _capital(c: Contents) -> list[Answer]:
         book, name, span = most, most["series"], span_of(most["worst_period"])
         downturn = c.top("coverage", "downturn").set_index("series")["capital"][name]
     capital = [
-        f"That covers the loss over {span} with {level} probability, on average over the cycle. To hold {level} at the worst point too takes {percent(downturn)}."
+        f"That covers the loss over {span} with {level} probability, on average over the cycle. To hold {level} at "
+        f"the worst point too takes {percent(downturn)}."
     ]
     fall = [
-        f"That is how well the {percent(book['capital'])} for {name} covers {span} from {book['worst_period']}, against {level} on average."
+        f"That is how well the {percent(book['capital'])} for {name} covers {span} from {book['worst_period']}, "
+        f"against {level} on average."
     ]
     if len(series) > 1:
         capital.append(
-            f"For {span_of(most['worst_period'])}, the {len(series):,} series need from {percent(series['capital'].min())} to {percent(most['capital'])} ({most['series']})."
+            f"For {span_of(most['worst_period'])}, the {len(series):,} series need from "
+            f"{percent(series['capital'].min())} to {percent(most['capital'])} ({most['series']})."
         )
         fall.append(
-            f"The weakest series is {weakest['series']}: {percent(weakest['downturn_coverage'])} in {weakest['worst_period']}."
+            f"The weakest series is {weakest['series']}: {percent(weakest['downturn_coverage'])} in "
+            f"{weakest['worst_period']}."
         )
     worst = _SPANS[periods.parse(book["worst_period"]).per_year]
     return [
@@ -79,18 +83,12 @@ def _basel(c: Contents) -> list[Answer]:
     lines, verdicts = [], []
     if c.rows("basel_comparison"):
         table = c["basel_comparison"]
-        short = table[~table["enough_in_downturn"]].groupby("regime", sort=False)["book"].agg(list)
-        found = "; ".join(
-            f"{name} falls short for {listed(short[regime], 2)}"
-            for regime, name in REGIME_NAMES.items()
-            if regime in short
-        )
-        enough = [name for regime, name in REGIME_NAMES.items() if regime not in short]
-        found += (
-            f"{'; ' * bool(found)}{listed(enough)} {'suffices' if len(enough) == 1 else 'suffice'} for every book"
-            * bool(enough)
-        )
-        lines.append(f"For {display(table['level'].iloc[0], 'level')} in the worst year: {found}.")
+        enough, level = table.groupby("regime")["enough_in_downturn"].sum(), display(table["level"].iloc[0], "level")
+        counts = ", ".join(f"{name} for {enough[regime]}" for regime, name in REGIME_NAMES.items())
+        lines.append(f"Of {table['book'].nunique()} books, {level} coverage in the worst year is met by {counts}.")
+        final = table[table["regime"] == "basel3-final"]
+        if not (weakest := final.loc[final["downturn_coverage"].idxmin()])["enough_in_downturn"]:
+            lines.append(f"Under the last, {weakest['book']} falls to {percent(weakest['downturn_coverage'])}.")
         verdicts += table["enough_in_downturn"].tolist()
     if c.rows("worst_case"):
         table = c.longest_worst_case()
@@ -100,7 +98,8 @@ def _basel(c: Contents) -> list[Answer]:
         }
         found = " and ".join(f"{name} for {len(names)}" for name, names in over.items())
         lines.append(
-            f"Of {len(table)} ratings and rating portfolios, the worst {table['horizon_years'].iloc[0]} years on record exceed {found}."
+            f"Of {len(table)} ratings and rating portfolios, the worst {table['horizon_years'].iloc[0]} years on "
+            f"record exceed {found}."
         )
         verdicts += [not names for names in over.values()]
     headline = "Yes" if all(verdicts) else "Not everywhere" if any(verdicts) else "No"
@@ -120,7 +119,10 @@ def _change(c: Contents) -> Answer:
         return Answer(question, "No figure moved", [f"Capital is as in run {previous}.", *added, *why])
     row = moved.loc[moved["change"].abs().idxmax()]
     causes = ", ".join(f"{words} {points(row[cause])}" for cause, words in _CAUSES.items() if abs(row[cause]) >= 5e-6)
-    line = f"Largest since run {previous}: {row['subject']} ({row['rule']}), from {percent(row['before'])} to {percent(row['after'])}"
+    line = (
+        f"Largest since run {previous}: {row['subject']} ({row['rule']}), from {percent(row['before'])} to "
+        f"{percent(row['after'])}"
+    )
     return Answer(
         question, f"{len(moved):,} figures moved", [f"{line}{f'. In points: {causes}' * bool(causes)}.", *added, *why]
     )

@@ -54,3 +54,10 @@ def with_units(table: pd.DataFrame, units: dict[str, str]) -> pd.DataFrame:
     table = table.copy()
     table.attrs = {"units": units}
     return table
+
+
+def cells(column: pd.Series) -> list[Any]:
+    """Plain Python values, with None for a blank."""
+    return [
+        None if value is pd.NA or (isinstance(value, float) and value != value) else value for value in column.tolist()
+    ]

@@ -7,44 +7,48 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from cyclecap.report.answers import answers
-from cyclecap.report.contents import Contents
+from cyclecap.report.contents import Contents, cells
 from cyclecap.report.headlines import DISTRUST
 from cyclecap.report.sections import SECTIONS
 from cyclecap.text import display, printable
 
 MOST_TABLE_ROWS = 60
+_WORRYING = (("enough_in_downturn", False), ("understates", True))
 MOST_NOTES = 15  # of each kind
 _HEADINGS = {
-    "coverage_sd": "coverage SD", "capital_se": "standard error", "contribution_se": "standard error", "auc_se": "standard error",
-    "auc": "AUC", "erw_car": "ERW-CAR", "horizon_periods": "periods", "horizon_years": "years", "ratio_basel1": "to Basel I",
-    "ratio_basel2": "to Basel II", "ratio_basel3_buffer": "to Basel III buffers", "ratio_basel3": "to Basel III",
-    "kupiec_p": "Kupiec p", "christoffersen_p": "Christoffersen p",
-}  # fmt: skip
+    "coverage_sd": "coverage SD",
+    "capital_se": "standard error",
+    "contribution_se": "standard error",
+    "auc_se": "standard error",
+    "auc": "AUC",
+    "erw_car": "ERW-CAR",
+    "horizon_periods": "periods",
+    "horizon_years": "years",
+    "ratio_basel1": "to Basel I",
+    "ratio_basel2": "to Basel II",
+    "ratio_basel3_buffer": "to Basel III buffers",
+    "ratio_basel3": "to Basel III",
+    "kupiec_p": "Kupiec p",
+    "christoffersen_p": "Christoffersen p",
+}
 
 
 def _table(frame: pd.DataFrame, units: dict[str, str], caption: str, source: str, total: int) -> dict[str, Any]:
-    shown = frame.head(MOST_TABLE_ROWS)
-    names = [name for name in shown if (shown[name].notna() & (shown[name].astype(str) != "")).any()]
+    columns = {name: cells(frame[name][:MOST_TABLE_ROWS]) for name in frame}
+    columns = {name: values for name, values in columns.items() if any(value not in (None, "") for value in values)}
+    align = {name: "number" * (units.get(name, "text") not in ("text", "flag")) for name in columns}
 
     def cell(name: str, value: Any) -> tuple[str, str]:
-        over = (name.startswith("ratio_") and value > 1) or (name, value) in (
-            ("enough_in_downturn", False),
-            ("understates", True),
-        )
-        text = (
-            f"{value:.3g}" if units.get(name) == "number" and value is not None else display(value, units.get(name, ""))
-        )
-        return text, " ".join(["number"] * (units.get(name, "text") not in ("text", "flag")) + ["over"] * bool(over))
+        over = (name.startswith("ratio_") and value > 1) or (name, value) in _WORRYING
+        short = units.get(name) == "number" and value is not None
+        return f"{value:.3g}" if short else display(value, units.get(name, "")), align[name] + " over" * over
 
-    rows = shown[names].astype(object).where(shown[names].notna(), None).to_dict("records")
+    rows = list(zip(*([cell(name, value) for value in values] for name, values in columns.items()), strict=True))
     return {
         "caption": caption,
-        "source": source + f" · {len(shown):,} of {total:,} rows" * (len(shown) < total),
-        "head": [
-            (_HEADINGS.get(name, name.replace("_", " ")), "number" * (units.get(name, "text") not in ("text", "flag")))
-            for name in names
-        ],
-        "rows": [[cell(name, value) for name, value in row.items()] for row in rows],
+        "source": source + f" · {len(rows):,} of {total:,} rows" * (len(rows) < total),
+        "head": [(_HEADINGS.get(name, name.replace("_", " ")), align[name]) for name in columns],
+        "rows": rows,
     }
 
 

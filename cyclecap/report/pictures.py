@@ -67,7 +67,10 @@ def intervals(c: Contents) -> Iterator[Chart]:
     table = c.top("intervals")
     table = table[table["series"].isin(table["series"].unique()[:MOST_ROWS])]
     names = table["series"].unique().tolist()
-    title = f"Capital for one period at {display(table['level'].iloc[0], 'level')}, with {display(table['confidence'].iloc[0], 'level')} intervals"
+    title = (
+        f"Capital for one period at {display(table['level'].iloc[0], 'level')}, with "
+        f"{display(table['confidence'].iloc[0], 'level')} intervals"
+    )
     chart = Chart(title, extent([0], table["capital_high"]), x_format=as_percent, categories=names)
     for offset, (rule, rows) in zip((-0.18, 0.18), table.groupby("rule", sort=False), strict=True):
         places = rows["series"].map(names.index) + offset
@@ -84,16 +87,15 @@ def beside_basel(c: Contents) -> Iterator[Chart]:
         needed["book"].isin(names)
         & (needed["horizon_periods"] == [periods.parse(p).per_year for p in needed["worst_period"]])
     ]
-    chart = Chart(
-        "One year: capital needed (bars) and Basel's plus expected loss (dots)",
+    span, title = (
         extent([0], basel["capital"], needed["capital"]),
-        x_format=as_percent,
-        categories=names,
+        "One year: capital needed, and Basel's with expected loss",
     )
-    for offset, (rule, rows) in zip((-0.2, 0.2), needed.groupby("rule", sort=False), strict=False):
-        chart.bars(np.zeros(len(rows)), rows["capital"], rows["book"].map(names.index) + offset, rule, 4)
-    for regime, rows in basel.groupby("regime", sort=False):
-        chart.dots(rows["capital"], rows["book"].map(names.index), REGIME_NAMES[str(regime)], radius=3)
+    chart = Chart(title, span, x_format=as_percent, categories=names, row_height=38)
+    lanes = [(f"needed: {rule}", rows, 5.5) for rule, rows in needed.groupby("rule", sort=False)]
+    lanes += [(REGIME_NAMES[str(regime)], rows, 2.5) for regime, rows in basel.groupby("regime", sort=False)]
+    for offset, (label, rows, thickness) in zip(np.linspace(0.34, -0.34, len(lanes)), lanes, strict=True):
+        chart.bars(np.zeros(len(rows)), rows["capital"], rows["book"].map(names.index) - offset, label, thickness)
     yield chart
 
 

@@ -38,12 +38,16 @@ def _weakest_banks(c: Contents) -> pd.DataFrame:
 
 
 _TRIPLET = "capital coverage downturn_coverage coverage_sd worst_period"
-_SOLVENCY = "book horizon_years default_only debt_acceleration going_concern multiplier correlation correlation_low correlation_high"
+_SOLVENCY = (
+    "book horizon_years default_only debt_acceleration going_concern multiplier correlation correlation_low "
+    "correlation_high"
+)
 
 SECTIONS = (
     Section(
         "Losses and coverage through the cycle",
-        "Coverage is the probability that a fixed capital absorbs a period's loss. It is near 100% in good times and falls "
+        "Coverage is the probability that a fixed capital absorbs a period's loss. It is near 100% in good times and "
+        "falls "
         "in a downturn. Recessions are shaded. With many series, those that need the most capital are shown.",
         (("coverage", pictures.cycle),),
         (
@@ -73,7 +77,8 @@ SECTIONS = (
         (
             View(
                 "basel_comparison",
-                "book regime minimum_capital buffer expected_loss capital coverage downturn_coverage enough_in_downturn",
+                "book regime minimum_capital buffer expected_loss capital coverage downturn_coverage "
+                "enough_in_downturn",
             ),
             View(
                 "intervals",
@@ -84,12 +89,14 @@ SECTIONS = (
     ),
     Section(
         "Portfolios and longer horizons",
-        "A unit's contribution is its mean loss when the portfolio loses exactly its capital. Contributions add up to the capital.",
+        "A unit's contribution is its mean loss when the portfolio loses exactly its capital. Contributions add up "
+        "to the capital.",
         (("contributions", pictures.contributions),),
         (
             View(
                 "portfolio_capital",
-                "book horizon_periods rule level capital capital_se downturn_coverage expected_shortfall diversification_benefit",
+                "book horizon_periods rule level capital capital_se downturn_coverage expected_shortfall "
+                "diversification_benefit",
                 lambda c: c.top("portfolio_capital").sort_values("kind", kind="stable"),
             ),
             View(
@@ -107,7 +114,8 @@ SECTIONS = (
         (
             View(
                 "worst_case",
-                "exposure horizon_years capital worst_start ratio_basel1 ratio_basel2 ratio_basel3_buffer ratio_basel3 implied_buffer",
+                "exposure horizon_years capital worst_start ratio_basel1 ratio_basel2 ratio_basel3_buffer "
+                "ratio_basel3 implied_buffer",
                 lambda c: c["worst_case"].query("migration"),
             ),
             View("worst_windows", "length_years first_year last_year cumulative_default"),
@@ -125,19 +133,22 @@ SECTIONS = (
     ),
     Section(
         "Going-concern capital",
-        "A lender needs capital to survive the year, and also to be still creditworthy at its end. The multiplier is the "
+        "A lender needs capital to survive the year, and also to be still creditworthy at its end. The multiplier is "
+        "the "
         "second over the first. The correlation is that of a year's loss with the later loss, with its 90% interval.",
         (("confidence_multiplier", pictures.multiplier),),
         (View("confidence_capital", _SOLVENCY), View("rating_confidence", _SOLVENCY)),
     ),
     Section(
         "Bank stress test",
-        "ERW-CAR is capital after losses, over economic risk-weighted assets. This is a relative screen, not a verdict on any bank.",
+        "ERW-CAR is capital after losses, over economic risk-weighted assets. This is a relative screen, not a "
+        "verdict on any bank.",
         (("stress", pictures.bank_ratios),),
         (
             View(
                 "stress_summary",
-                "group scenario banks erw_car median weighted_mean below_regulatory regulatory_shortfall insolvency_shortfall",
+                "group scenario banks erw_car median weighted_mean below_regulatory regulatory_shortfall "
+                "insolvency_shortfall",
             ),
             View(
                 "stress", "rank cert name period peer_group erw_car regulatory_shortfall blank_reason", _weakest_banks
@@ -147,7 +158,8 @@ SECTIONS = (
     ),
     Section(
         "Models and back-tests",
-        "Each back-test forecast uses earlier data only. A model understates risk where it has significantly more exceedances than expected.",
+        "Each back-test forecast uses earlier data only. A model understates risk where it has significantly more "
+        "exceedances than expected.",
         (),
         (
             View(

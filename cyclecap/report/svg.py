@@ -45,13 +45,22 @@ class Chart:
     """Axes to draw on. With `categories`, each has a row, numbered from 0 at the top."""
 
     def __init__(
-        self, title: str, x: tuple[float, float], y: tuple[float, float] = (0, 1), *, x_label: str = "",
-        x_format: Formatter = as_number, y_format: Formatter = as_percent, categories: Sequence[str] = (),
-        height: int = 200, x_ticks: Values = (),
-    ) -> None:  # fmt: skip
+        self,
+        title: str,
+        x: tuple[float, float],
+        y: tuple[float, float] = (0, 1),
+        *,
+        x_label: str = "",
+        x_format: Formatter = as_number,
+        y_format: Formatter = as_percent,
+        categories: Sequence[str] = (),
+        height: int = 200,
+        row_height: int = 22,
+    ) -> None:
         self.title, self.x, self.y = title, x, (len(categories) - 0.5, -0.5) if categories else y
-        self.height = _TOP + _BOTTOM + 22 * len(categories) if categories else height
-        rows = list(enumerate(map(shortened, categories))) or [(value, y_format(value)) for value in ticks(*y)]
+        self.height = _TOP + _BOTTOM + row_height * len(categories) if categories else height
+        rows = [(float(at), shortened(name)) for at, name in enumerate(categories)]
+        rows = rows or [(value, y_format(value)) for value in ticks(*y)]
         self.left = 12 + 6.2 * max(len(label) for _, label in rows)
         self.parts: list[Markup] = []
         self.legend: dict[str, str] = {}
@@ -60,7 +69,7 @@ class Chart:
             self._add(
                 '<text x="{:.1f}" y="{:.1f}" text-anchor="end">{}</text>', self.left - 5, self.py(value) + 4, label
             )
-        for value in x_ticks if len(x_ticks) else ticks(*x):
+        for value in ticks(*x):
             self._add('<path class="axis" d="M{:.1f} {}v4"/>', self.px(value), self.height - _BOTTOM)
             self._add(
                 '<text x="{:.1f}" y="{}" text-anchor="middle">{}</text>',
@@ -139,5 +148,6 @@ class Chart:
             if label
         ]
         return Markup(
-            '<figure><figcaption>{0}</figcaption><svg viewBox="0 0 {1} {2}" role="img" aria-label="{0}">{3}</svg><p class="legend">{4}</p></figure>'
+            '<figure><figcaption>{0}</figcaption><svg viewBox="0 0 {1} {2}" role="img" aria-label="{0}">{3}</svg><p '
+            'class="legend">{4}</p></figure>'
         ).format(printable(self.title), WIDTH, self.height, Markup().join(self.parts), Markup(" ").join(keys))

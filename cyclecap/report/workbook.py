@@ -8,12 +8,11 @@ import pandas as pd
 import xlsxwriter
 
 from cyclecap.report.answers import answers
-from cyclecap.report.contents import Contents
+from cyclecap.report.contents import Contents, cells
 from cyclecap.report.sections import SECTIONS
 
 MOST_ROWS = 100_000
-_ALSO = ("prepared", "coverage_vectors", "statistics", "coefficients", "diagnostics", "correlations", "worst_case_sensitivity",
-         "trends", "buffers", "confidence_multiplier", "stress_scenarios")  # fmt: skip
+_ALSO = ("statistics", "coefficients", "diagnostics", "correlations", "worst_case_sensitivity", "trends")
 _FORMATS = {"fraction": "0.0000%", "level": "0.0###%", "amount": "#,##0", "integer": "0"}
 _UNIT_NAMES = {
     "fraction": "fraction, shown as percent",
@@ -24,7 +23,7 @@ _UNIT_NAMES = {
 
 def render_workbook(contents: Contents) -> bytes:
     manifest, out = contents.manifest, io.BytesIO()
-    with xlsxwriter.Workbook(out, {"constant_memory": True}) as book:
+    with xlsxwriter.Workbook(out, {"in_memory": True}) as book:
         book.set_properties(
             {"title": f"cyclecap run {manifest['run_id']}", "created": datetime.fromisoformat(manifest["started"][:19])}
         )
@@ -81,7 +80,7 @@ def _write(sheet: Any, table: pd.DataFrame, units: dict[str, str], formats: dict
     """Text goes through `write_string` alone, which never makes a formula or a link."""
     columns = []
     for at, name in enumerate(table):
-        unit, values = units.get(name, "text"), table[name].astype(object).where(table[name].notna(), None).tolist()
+        unit, values = units.get(name, "text"), cells(table[name])
         if unit == "numbers":
             unit, values = "text", [None if value is None else " ".join(map(str, value)) for value in values]
         longest = (

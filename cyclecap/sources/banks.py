@@ -23,8 +23,25 @@ from cyclecap.sources.files import File, one_table
 from cyclecap.sources.numbers import read_numbers
 from cyclecap.sources.sheet import ReadOptions, Sheet, Table, find_table, named, whole
 
-BANK_COLUMNS = ["cert", "period", "name", "charter", "state", "specialty", "peer_group", "assets", "loans", "capital", "reserves",
-                "profit", "noncurrent", "equity", "tier1", "capital_ratio", "treatment"]  # fmt: skip
+BANK_COLUMNS = [
+    "cert",
+    "period",
+    "name",
+    "charter",
+    "state",
+    "specialty",
+    "peer_group",
+    "assets",
+    "loans",
+    "capital",
+    "reserves",
+    "profit",
+    "noncurrent",
+    "equity",
+    "tier1",
+    "capital_ratio",
+    "treatment",
+]
 GIVEN = ["pd", "pd_pit", "pd_stress", "lgd", "lgd_stress", "maturity_years", "concentration"]
 BOOK_COLUMNS = ["cert", "period", "asset_class", "exposure", "basel_class", *GIVEN]
 LEVERAGE_RATIO, NO_LOANS, NEGATIVE_RESIDUAL, BLANK = (
@@ -54,7 +71,8 @@ def read_banks(files: Sequence[File], *, options: ReadOptions | None = None) -> 
     twice = banks[banks.duplicated(["cert", "period"])]
     if len(twice):
         raise InputError(
-            f"bank {twice['cert'].iloc[0]} at {twice['period'].iloc[0] or 'no date'} is in more than one of {listed(t.source for t in tables)}"
+            f"bank {twice['cert'].iloc[0]} at {twice['period'].iloc[0] or 'no date'} is in more than one of "
+            f"{listed(t.source for t in tables)}"
         )
     return banks, books
 
@@ -174,7 +192,8 @@ def _supervisory(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
             note(
                 "assumed",
                 table.source,
-                f"{banks[name].isna().sum()} banks have no {name}, taken as {'their loans' if name == 'assets' else 'zero'}",
+                f"{banks[name].isna().sum()} banks have no {name}, taken as "
+                f"{'their loans' if name == 'assets' else 'zero'}",
             )
             banks[name] = banks[name].fillna(banks["loans"] if name == "assets" else 0)
     banks = banks.assign(charter="", state="", specialty="", treatment=np.where(banks["loans"] == 0, NO_LOANS, ""))

@@ -10,8 +10,20 @@ from cyclecap.exceptions import InputError
 from cyclecap.notes import note
 from cyclecap.sources.sheet import Table
 
-_MONTH_NAMES = ("jan ene", "feb fév fev", "mar mär mrz", "apr avr abr", "may mai", "jun juin", "jul juil", "aug aoû ago",
-                "sep", "oct okt", "nov", "dec dez déc dic")  # fmt: skip
+_MONTH_NAMES = (
+    "jan ene",
+    "feb fév fev",
+    "mar mär mrz",
+    "apr avr abr",
+    "may mai",
+    "jun juin",
+    "jul juil",
+    "aug aoû ago",
+    "sep",
+    "oct okt",
+    "nov",
+    "dec dez déc dic",
+)
 _TIME = re.compile(r"[T ,]+\d{1,2}:\d\d.*$")
 _YEAR = r"(?P<year>1[89]\d\d|2[01]\d\d)"
 _ANY_YEAR = r"'?(?P<year>\d{4}|\d\d)"

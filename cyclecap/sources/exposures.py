@@ -1,6 +1,7 @@
 """Exposure files for the Basel formulas."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ def slug(text: str) -> str:
     return re.sub(r"[\W_]+", "_", text.lower()).strip("_")
 
 
-def number_columns(table: Table, names: dict[str, tuple[str, ...]]) -> tuple[dict[str, int], dict[str, np.ndarray]]:
+def number_columns(table: Table, names: Mapping[str, tuple[str, ...]]) -> tuple[dict[str, int], dict[str, np.ndarray]]:
     """Where each named column stands, and its values. `pd_pct` or `PD (%)` in place of `pd` holds percent."""
     places = {
         name: at

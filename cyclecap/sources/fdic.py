@@ -50,7 +50,8 @@ def aggregate_fields(portfolios: Sequence[str], basis: str) -> list[str]:
 def check_whole_quarter(quarter: str, what: str, found: float, before: float, share: float) -> None:
     if found < share * before:
         raise SourceError(
-            f"FDIC: {quarter} looks partly loaded: {found:,.0f} {what} against {before:,.0f} a quarter earlier; try later"
+            f"FDIC: {quarter} looks partly loaded: {found:,.0f} {what} against {before:,.0f} a quarter earlier; try "
+            "later"
         )
 
 
@@ -65,7 +66,8 @@ def _aggregates(data: bytes) -> pd.DataFrame:
     )
     if table["count"].sum() != meta["total"]:
         raise SourceError(
-            f"FDIC: the aggregate is truncated: its quarters count {table['count'].sum():,} filings of {meta['total']:,}"
+            f"FDIC: the aggregate is truncated: its quarters count {table['count'].sum():,} filings of "
+            f"{meta['total']:,}"
         )
     for before, quarter in zip(table.index, table.index[1:], strict=False):
         if periods.shifted(before, 1) != quarter:

@@ -18,8 +18,21 @@ from cyclecap.sources.matrices import MAX_RATINGS
 from cyclecap.sources.sheet import ReadOptions, Table, find_table, named
 
 WITHDRAWN = "WR"
-_ID = ("obligor_identifier", "id", "issuer_id", "obligor_id", "customer_id", "entity_id", "firm_id", "issuer", "obligor",
-       "customer", "borrower", "company", "name")  # fmt: skip
+_ID = (
+    "obligor_identifier",
+    "id",
+    "issuer_id",
+    "obligor_id",
+    "customer_id",
+    "entity_id",
+    "firm_id",
+    "issuer",
+    "obligor",
+    "customer",
+    "borrower",
+    "company",
+    "name",
+)
 _DATE = ("rating_action_date", "date", "rating_date", "action_date", "effective_date")
 _RATING = ("rating", "grade")
 _PREFERRED_TERMS = ("Probability of Default", "LT Issuer Rating", "LT Corporate Family Ratings")
@@ -115,9 +128,13 @@ def _scale(table: Table, column: int, codes: Ints, symbols: list[str], given: Se
 
 
 def read_history(
-    file: File, *, scale: Sequence[str] = (), default_rating: str | None = None, fold: bool = False,
+    file: File,
+    *,
+    scale: Sequence[str] = (),
+    default_rating: str | None = None,
+    fold: bool = False,
     options: ReadOptions | None = None,
-) -> History:  # fmt: skip
+) -> History:
     """`scale` lists internal grades, best first; `default_rating` names the one that means default, if it is not D.
 
     `fold` turns notches into letter grades. Of one issuer's actions on one day the worst counts, whatever their order.

@@ -108,7 +108,8 @@ def _grid_rows(table: Table) -> _Rows:
     starts = table.text(by)
     table.refuse(np.array([not start for start in starts]), by, "stands where the starting rating belongs")
     known = {ratings.identity(start) for start in starts}
-    columns, ignored = [], []
+    columns: list[int] = []
+    ignored: list[int] = []
     for at, name in enumerate(table.header):
         if at == by or key(name) in map(key, (*_TIME, *_ISSUERS)) or not name:
             continue
@@ -122,7 +123,7 @@ def _grid_rows(table: Table) -> _Rows:
     places = [table.place(row) for row in range(len(table))]
     ends = [table.header[at] for at in columns]
     return _Rows(
-        places, _spans(table), starts, ends, np.nan_to_num(numbers.fractions), numbers.percent.any(), _issuers(table)
+        places, _spans(table), starts, ends, np.nan_to_num(numbers.fractions), bool(numbers.percent.any()), _issuers(table)
     )
 
 
@@ -139,7 +140,7 @@ def _cell_rows(table: Table) -> _Rows:
     values[codes, end_codes] = np.nan_to_num(numbers.fractions[:, 0])
     issuers = _issuers(table)[first] if table.find(*_ISSUERS) != column else np.full(len(first), np.nan)
     spans, starts = [pairs[at][0] for at in first], [pairs[at][1] for at in first]
-    return _Rows([table.place(at) for at in first], spans, starts, ends, values, numbers.percent.any(), issuers)
+    return _Rows([table.place(at) for at in first], spans, starts, ends, values, bool(numbers.percent.any()), issuers)
 
 
 def _detect_unit(source: str, rows: _Rows, totals: Floats) -> MatrixUnit:
@@ -179,7 +180,8 @@ def _shares(
             note(
                 "rounding",
                 source,
-                f"{rounded} rows that missed 100% by up to {error[error <= allowed + 1e-12].max():.3%} were scaled to it",
+                f"{rounded} rows that missed 100% by up to {error[error <= allowed + 1e-12].max():.3%} were scaled to "
+                "it",
             )
     return rows.values / np.where(totals > 0, totals, 1)[:, None], totals if unit == "counts" else rows.issuers
 
@@ -209,7 +211,8 @@ def _probabilities(source: str, rows: _Rows, unit: MatrixUnit | None, repair: bo
         raise InputError(f"{source}: a matrix needs a default column (D or Default) and 1 to {MAX_RATINGS} ratings")
     if len(ends) != len(names) or set(ends) != set(names):
         raise InputError(
-            f"{source}: each rating needs one row and one column; the rows are {listed(reversed(names.values()), 30)}, the columns {listed(rows.ends, 30)}"
+            f"{source}: each rating needs one row and one column; the rows are "
+            f"{listed(reversed(names.values()), 30)}, the columns {listed(rows.ends, 30)}"
         )
     scale = [names[end] for end in ends]
     kept = np.column_stack([shares[:, ~(defaults | gone)], shares[:, defaults].sum(axis=1)])

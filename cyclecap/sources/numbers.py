@@ -92,7 +92,7 @@ def read_numbers(table: Table, columns: Sequence[int]) -> Numbers:
             raise InputError(f"{place(text)} is not a number")
         if ways and len(ways) == 1:
             proof.setdefault(next(iter(ways)), text)
-    mark = table.options.decimal or next(iter(proof), None)
+    mark: str | None = table.options.decimal or min(proof, default=None)
     for other, text in proof.items():
         if other != mark:
             why = "--decimal" if table.options.decimal else repr(proof[mark or "."])

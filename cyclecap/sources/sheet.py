@@ -156,7 +156,7 @@ def named(*groups: Sequence[str]) -> Callable[[list[str]], bool]:
 def table_under(sheet: Sheet, at: int, options: ReadOptions, skip: int = 0) -> Table:
     """The table whose header is row `at`, without blank rows, comments, repeated headers and footers."""
     *titles, header = sheet.cells(0, at + 1)
-    filled = np.zeros(len(sheet.rows), np.int32)
+    filled = np.zeros(len(sheet.rows), np.int64)
     for column in sheet.columns:
         filled += flags(pc.not_equal(column, ""))
     keep = (filled > 0) & (np.arange(len(filled)) > at + skip)
@@ -165,9 +165,9 @@ def table_under(sheet: Sheet, at: int, options: ReadOptions, skip: int = 0) -> T
         flags(pc.starts_with(sheet.columns[0], "#")) & (filled == 1)
     )
     aside = keep & comment
-    for row in np.flatnonzero(keep & flags(pc.equal(sheet.columns[first], header[first]))):
+    for row in np.flatnonzero(keep & flags(pc.equal(sheet.columns[first], header[first]))).tolist():
         aside[row] = sheet.cells(row, row + 1)[0] == header
-    for row in np.flatnonzero(keep)[: -HEAD_ROWS - 1 : -1]:
+    for row in np.flatnonzero(keep)[: -HEAD_ROWS - 1 : -1].tolist():
         lead = next(cell for cell in sheet.cells(row, row + 1)[0] if cell)
         prose = (
             filled[row] == 1

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+EXTRAS ?= test
+BIN := $(VENV)/bin
+STAMP := $(VENV)/installed-$(EXTRAS)
+
+.PHONY: run test lint install
+
+run: $(STAMP)
+	$(BIN)/cyclecap run $(ARGS)
+
+test: $(STAMP)
+	$(BIN)/pytest -n 2 $(ARGS)
+
+# mypy and import-linter need the folders nested as they are installed, so they check a copy laid out that way.
+lint:
+	$(MAKE) install EXTRAS=dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/tree && mkdir -p build/tree
+	cp -R cyclecap pyproject.toml build/tree && cp -R cli config flows storage tasks build/tree/cyclecap
+	cd build/tree && $(abspath $(BIN))/mypy --cache-dir ../mypy cyclecap && $(abspath $(BIN))/lint-imports --no-cache
+
+install: $(STAMP)
+
+$(STAMP): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cyclecap needs Python 3.11 or later; name one with make PYTHON=...")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	@echo "Installing; the first time this takes a minute or two."
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[$(EXTRAS)]'
+	touch $@
