@@ -146,6 +146,8 @@ class Schedule(Section):
     @model_validator(mode="after")
     def _readable(self) -> Self:
         try:
+            if len(self.cron.split()) != 5:
+                raise ValueError("it needs five fields")
             self.last_due(datetime.now())
         except Exception as error:  # cronsim and zoneinfo each have their own
             raise ValueError(

@@ -104,6 +104,7 @@ def compute(run: Run, session: _Session | None = None) -> State:
         run.compute(plan.MAIN, session.launch)
         for name, steps in plan.SUBFLOWS.items():
             if run.start().calls(steps[0]):
+                session.task_runs += 1  # Prefect wraps a subflow in a task run
                 flow(name=name, persist_result=False)(_subflow)(name)
     run.conclude()
     key = run.settings.name.lower().replace("_", "-")

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from cyclecap import sample
@@ -61,7 +62,7 @@ def ingest_rates(
     rates = pd.concat(frames, ignore_index=True)
     starts, stops = zip(*((rows.start, rows.stop) for _, rows in blocks(rates["series"])), strict=True)
     index = pd.DataFrame(
-        {"series": list(origins), "source": list(origins.values()), "periods": pd.Series(stops) - starts}
+        {"series": list(origins), "source": list(origins.values()), "periods": np.subtract(stops, starts)}
     )
     index["first_period"], index["last_period"] = (
         rates["period"].array.take(starts),

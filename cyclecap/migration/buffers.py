@@ -42,7 +42,7 @@ def buffers_through_time(
     with collect_notes():  # the worst-case table has made them
         capital, groups = worst_case(annual, terms), samples(stack, terms)
     capital = capital[capital["migration"] & (capital["horizon_years"] == horizon)].set_index("exposure")
-    coupon = pricing.par_coupons(stack.p.mean(axis=0), terms.average_recovery)
+    coupon = terms.coupons(stack.p.mean(axis=0))
     frames = []
     for kind, sample, weights in groups:
         places = pricing.whole_windows(sample, horizon)

@@ -28,7 +28,8 @@ class Substitution:
 @dataclass(frozen=True)
 class Assumptions:
     """`start` and `end` choose the years searched; portfolios may stop earlier, at `portfolio_end`. Coupons and
-    Basel's PD always come from the whole history. Basel's recovery is the worst one unless given."""
+    Basel's PD always come from the whole history. Unless given, Basel's recovery is the worst one and the
+    coupons' is the average one."""
 
     horizons: Sequence[int] = (1, 2, 3)
     start: int | None = None
@@ -38,16 +39,24 @@ class Assumptions:
     worst_recovery: float = 0.5
     average_recovery: float = 0.65
     basel_recovery: float | None = None
+    coupon_recovery: float | None = None
     interest: float = 0.0
     substitution: Substitution | None = None
 
     def __post_init__(self) -> None:
-        if not 0 <= self.worst_recovery <= self.average_recovery < 1 or not 0 <= (self.basel_recovery or 0) < 1:
+        if not 0 <= self.worst_recovery <= self.average_recovery < 1 or not all(
+            0 <= (value or 0) < 1 for value in (self.basel_recovery, self.coupon_recovery)
+        ):
             raise InputError("recoveries must lie from 0% to under 100%, the worst no higher than the average")
         if not self.horizons:
             raise InputError("at least one horizon is needed")
         if not -0.5 < self.interest < 1:
             raise InputError("the interest rate must lie between -50% and 100%")
+
+    def coupons(self, average: Floats) -> Floats:
+        return pricing.par_coupons(
+            average, self.average_recovery if self.coupon_recovery is None else self.coupon_recovery
+        )
 
 
 def samples(stack: Stack, terms: Assumptions) -> list[tuple[str, Stack, pd.DataFrame]]:
@@ -74,7 +83,7 @@ def worst_case(annual: pd.DataFrame, terms: Assumptions = Assumptions()) -> pd.D
         raise InputError("worst-case capital needs a matrix for each year, which `annual_matrices` makes")
     stack = Stack.of(annual)
     average = stack.p.mean(axis=0)
-    coupon = pricing.par_coupons(average, terms.average_recovery)
+    coupon = terms.coupons(average)
     minimum, buffer = parameters("basel2")["minimum_ratio"], buffer_ratio("basel3")
     basel_recovery = terms.worst_recovery if terms.basel_recovery is None else terms.basel_recovery
     frames, groups = [], samples(stack, terms)
@@ -129,8 +138,12 @@ def sensitivity(
     """Capital with migration under other interest rates (Table 5), recoveries (Table 10) and rows (Table 12)."""
     cases = {f"interest {100 * rate:g}%": replace(terms, interest=rate) for rate in interest_rates}
     if recovery_shift:
+        # The loans' coupons are contractual, and stay as they are. Table 10's ratios show that the paper does the same.
+        priced = terms if terms.coupon_recovery is not None else replace(terms, coupon_recovery=terms.average_recovery)
         lower, higher = (
-            replace(terms, worst_recovery=terms.worst_recovery + shift, average_recovery=terms.average_recovery + shift)
+            replace(
+                priced, worst_recovery=terms.worst_recovery + shift, average_recovery=terms.average_recovery + shift
+            )
             for shift in (-recovery_shift, recovery_shift)
         )
         cases |= {"lower recoveries": lower, "higher recoveries": higher}

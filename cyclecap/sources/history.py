@@ -152,6 +152,8 @@ def read_history(
         account.leave_out(f"no {what}", account.table.empty(column))
     table = account.table
     codes, texts = table.coded(rating)
+    if "D" in texts and default_rating != "D" and (default_rating or "E" in texts):
+        table.refuse(np.array(texts)[codes] == "D", rating, "could be a grade; rename it, or give --default-rating D")
     symbols = [ratings.DEFAULT if text == default_rating else _symbol(text) for text in texts]
     grades = _scale(
         table,

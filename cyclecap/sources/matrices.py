@@ -123,7 +123,13 @@ def _grid_rows(table: Table) -> _Rows:
     places = [table.place(row) for row in range(len(table))]
     ends = [table.header[at] for at in columns]
     return _Rows(
-        places, _spans(table), starts, ends, np.nan_to_num(numbers.fractions), bool(numbers.percent.any()), _issuers(table)
+        places,
+        _spans(table),
+        starts,
+        ends,
+        np.nan_to_num(numbers.fractions),
+        bool(numbers.percent.any()),
+        _issuers(table),
     )
 
 
@@ -200,9 +206,10 @@ def _probabilities(source: str, rows: _Rows, unit: MatrixUnit | None, repair: bo
     ]
     for at in set(range(len(labels))) - set(rated):
         if shares[at, ~(defaults | gone)].any():
-            if ratings.is_default(rows.starts[at]) and (shares[:, defaults].sum(axis=1)[rated] == 0).all():
+            if rows.starts[at].upper() == "D" and not ratings.on_agency_scale([rows.starts[row] for row in rated]):
                 raise InputError(
-                    f"{rows.places[at]}: '{rows.starts[at]}' is read as default, but ratings leave it and none enter"
+                    f"{rows.places[at]}: 'D' is read as default, but issuers leave it; if it is a grade, rename it, "
+                    "and otherwise call it Default"
                 )
             note("skipped", rows.places[at], f"the row of '{rows.starts[at]}' is left out: no rating returns from it")
     names = {ratings.identity(rows.starts[at]): rows.starts[at] for at in reversed(rated)}

@@ -1,0 +1,44 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from support import Cli, free_port, wait_until
+
+from cyclecap.flows.server import _answers
+
+for name in ("PREFECT_API_URL", "CYCLECAP_SIGNING_KEY", "CYCLECAP_WEBHOOK", "FDIC_API_KEY"):
+    os.environ.pop(name, None)
+os.environ.update(
+    DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false", NO_PROXY="127.0.0.1", no_proxy="127.0.0.1"
+)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def homes(tmp_path_factory):
+    """No test touches the user's own Prefect or cyclecap home."""
+    folder = tmp_path_factory.mktemp("homes")
+    os.environ.update(CYCLECAP_HOME=str(folder), PREFECT_HOME=str(folder / "client"))
+    return folder
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """The command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return Cli(capsys)
+
+
+@pytest.fixture(scope="session")
+def prefect_api(homes):
+    """A real server with its scheduler, as a team would already have."""
+    port = free_port()
+    command = [sys.executable, "-m", "cyclecap.flows.server_process", "127.0.0.1", str(port), "full"]
+    settings = {
+        "PREFECT_HOME": str(homes / "team"),
+        "PREFECT_SERVER_UI_ENABLED": "false",
+        "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+    }
+    with subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | settings):
+        wait_until(lambda: _answers(f"http://127.0.0.1:{port}/api"), "Prefect to start")
+        yield f"http://127.0.0.1:{port}/api"

@@ -1,0 +1,177 @@
+import json
+import logging
+import re
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from stand_in import StandIn
+from support import CARDS, ROOT, run_directly, shared, table_of
+
+import cyclecap
+from cyclecap.config.load import load_settings
+from cyclecap.flows.run import Run
+from cyclecap.sources import fdic, fdic_fields
+from cyclecap.storage import vintages
+from cyclecap.storage.store import Store
+
+
+@pytest.fixture
+def service(tmp_path):
+    with StandIn() as running:
+        running.config(tmp_path, timeout=1)
+        yield running
+
+
+def sync(cli, *more):
+    return cli("sync", "--config", "live.toml", "--format", "json", *more)
+
+
+def test_vintages_tell_new_quarters_revisions_and_rebuilt_indexes_apart(cli, service):
+    def change():
+        return sync(cli).json()[0]["change"]
+
+    assert [change(), change()] == ["first", "unchanged"]
+    service.index += 1
+    assert change() == "same data"
+    service.quarters += 1
+    assert change() == "new quarter"
+    service.revised["1995Q1"] = 1.1
+    assert change() == "revised history"
+    (row,) = cli("revisions", "--format", "json").json()
+    assert (row["series"], row["period"], row["vintage"]) == ("credit_cards", "1995Q1", 4) and row[
+        "relative_change"
+    ] == pytest.approx(0.1, abs=1e-5)
+    assert len(cli.frame("vintages")) == 4 and cli("verify").code == 0
+
+
+@pytest.mark.parametrize(
+    ("fault", "named"),
+    [
+        (429, "HTTP 429"),
+        (500, "HTTP 500"),
+        ("hang", "timed out"),
+        ("cut", "cut off"),
+        ("cut, with an honest length", "cut off"),
+        ("html", "HTML page"),
+    ],
+)
+def test_passing_faults_are_retried_and_lasting_ones_fail_clearly(cli, service, tmp_path, fault, named):
+    service.faults, started = [fault], time.monotonic()
+    outcome = sync(cli)
+    assert outcome.code == 0 and named in outcome.err and len(service.requests) == 2
+    assert fault != 429 or time.monotonic() - started >= 1
+    service.faults, service.quarters = [fault] * 3, 45
+    outcome = sync(cli)
+    assert outcome.code == 2 and named in outcome.err and "after 3 tries" in outcome.err
+    assert len(vintages.history(Store(tmp_path / "cyclecap-store"))) == 1
+
+
+def edit(rows, **changes):
+    def tamper(document):
+        for row in document["data"][rows]:
+            row["data"] = {name: value for name, value in (row["data"] | changes).items() if value is not None}
+        document["meta"]["total"] = sum(row["data"]["count"] for row in document["data"])
+        return document
+
+    return tamper
+
+
+@pytest.mark.parametrize(
+    ("tamper", "named"),
+    [
+        (edit(slice(None), sum_DRCRCDQ=None), "dropped the field DRCRCDQ"),
+        (edit(slice(None), sum_DRCRCDQ=0), "not collected"),
+        (edit(slice(-1, None), sum_DRCRCDQ=0), "zero or missing in 2001Q4"),
+        (lambda document: document | {"data": document["data"][:10]}, "truncated"),
+        (edit(slice(-1, None), count=3000), "partly loaded"),
+        (edit(slice(-1, None), sum_LNLSGR=8 * 10**8), "partly loaded"),
+        (lambda document: edit(slice(0))(document | {"data": document["data"][:-1]}), "lacks 2001Q4"),
+        (lambda document: {"message": "moved"}, "not the JSON"),
+    ],
+)
+def test_no_failure_that_answers_200_becomes_a_result(cli, service, tmp_path, tamper, named):
+    sync(cli)
+    service.tamper = tamper
+    with (
+        pytest.raises(cyclecap.CyclecapError, match=named),
+        Run(load_settings("live.toml"), Store("cyclecap-store")) as run,
+    ):
+        run.start()
+    assert run.manifest["status"] == "failed" and not run.manifest["tables"]
+    assert len(vintages.history(Store(tmp_path / "cyclecap-store"))) == 1
+
+
+def test_portfolios_are_differences_of_fields_from_when_they_were_collected(service):
+    service.tamper = edit(slice(4), sum_NTCONQ=0)
+    asked = {
+        "agg_by": "REPDTE",
+        "agg_limit": 1000,
+        "agg_sum_fields": ",".join(fdic.aggregate_fields(["individuals"], "net")),
+    }
+    first = fdic.read_aggregate(json.dumps(service.financials(asked)).encode(), ["individuals"], "net").iloc[0]
+    sums = dict(service.sums())["19920331"]
+    assert (first["period"], first["rate"]) == ("1992Q1", (sums["NTCONQ"] - sums["NTCRCDQ"]) / 2e8)
+
+
+def test_banks_are_paged_and_fred_is_read(cli, service, tmp_path):
+    config = service.config(tmp_path, '[[rates]]\nfred = "CORCCACBS"\nname = "fed"\n[banks]\ndownload = true\n')
+    manifest = run_directly(config, "store")
+    assert table_of("store", manifest, "banks").groupby("period").size().to_dict() == {"1998Q4": 8, "2001Q4": 8}
+    assert table_of("store", manifest, "series")["series"].tolist() == ["credit_cards", "all_loans", "fed"]
+    asked = len(service.requests)
+    with Run(load_settings(config), Store("store"), offline=True) as run:
+        assert run.reuse_everything()
+    assert len(service.requests) == asked
+    assert "not published" in sync(cli, "--banks", "2030Q1").err
+    service.banks = [{name: value for name, value in bank.items() if name != "RBCT1J"} for bank in service.banks]
+    assert "RBCT1J is dropped" in sync(cli, "--banks", "2001Q4").err
+
+
+def test_the_key_is_sent_and_kept_nowhere(cli, service, tmp_path, monkeypatch, caplog):
+    monkeypatch.setenv("FDIC_API_KEY", "s3cr3t/key")
+    caplog.set_level(logging.DEBUG)
+    run_directly("live.toml", "cyclecap-store")
+    service.faults = [400]
+    outcome = sync(cli)
+    assert service.requests[0]["api_key"] == "s3cr3t/key" and "HTTP 400" in outcome.err
+    assert "s3cr3t" not in outcome.err + caplog.text
+    assert not [file for file in tmp_path.rglob("*") if file.is_file() and b"s3cr3t" in file.read_bytes()]
+
+
+def test_the_recorded_aggregate_gives_the_bundled_card_rates():
+    data = shared("data/fdic-api/aggregate_credit_cards.json").read_bytes()
+    for basis in ("gross", "net"):
+        np.testing.assert_allclose(
+            fdic.read_aggregate(data, ["credit_cards"], basis)["rate"],
+            cyclecap.read_rates(CARDS, basis=basis)["rate"],
+            rtol=1e-4,
+        )
+
+
+def test_every_fdic_field_in_the_code_is_in_the_dictionary():
+    known = set(pd.read_csv(shared("data/fdic-api/field_definitions.csv"), encoding="latin-1")["Variable"])
+    used = {
+        *fdic_fields.BANK_FIELDS,
+        *(field for basis in ("gross", "net") for field in fdic.aggregate_fields(fdic_fields.PORTFOLIOS, basis)),
+    }
+    for name in ("fdic.py", "downloads.py", "banks.py"):
+        used |= set(re.findall(r'"([A-Z][A-Z0-9]{3,})[":]', (ROOT / "cyclecap/sources" / name).read_text())) - {
+            "FDIC",
+            "DESC",
+        }
+    assert len(used) > 40 and used <= known
+
+
+def test_requests_follow_the_specification_and_the_stand_in_follows_the_recordings(cli, service):
+    sync(cli), sync(cli, "--banks", "2001Q4")
+    specified = yaml.safe_load(shared("data/fdic-api/swagger.yaml").read_text())["paths"]["/financials"]["get"][
+        "parameters"
+    ]
+    assert {name for asked in service.requests for name in asked} <= {parameter.get("name") for parameter in specified}
+    for asked, name in ((service.requests[0], "aggregate_credit_cards"), (service.requests[1], "financials_SIVB")):
+        ours, theirs = service.financials(asked), json.loads(shared(f"data/fdic-api/{name}.json").read_text())
+        assert ours.keys() == theirs.keys() and ours["meta"].keys() == theirs["meta"].keys()
+        assert type(ours["data"][0]["data"]["REPDTE"]) is type(theirs["data"][0]["data"]["REPDTE"])

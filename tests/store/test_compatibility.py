@@ -1,0 +1,23 @@
+"""Stores written by released versions must open, whole, in every later one. Never rewrite a fixture; add one."""
+
+import shutil
+
+import pytest
+from support import ROOT
+
+from cyclecap.storage.store import FORMAT
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_released_store_opens_whole(cli, tmp_path, version):
+    shutil.copytree(ROOT / f"tests/fixtures/store-format-{version}", tmp_path / "cyclecap-store")
+    assert cli("verify", "--public-key", ROOT / f"tests/fixtures/store-format-{version}.pub").code == 0
+    later, earlier = cli.frame("runs", "--status", "completed")["run_id"]
+    for name, parts in cli("show", later, "--format", "json").json()["tables"].items():
+        assert len(cli("show", later, name, "--format", "json").json()) == sum(part["rows"] for part in parts)
+    assert (cli.frame("diff", earlier, later)["new_quarters"] != 0).any()
+    assert len(cli.frame("revisions")) == 1
+    assert (
+        cli("explain", later, "coverage").code == cli("report", later).code == cli("export", later, "e.zip").code == 0
+    )
+    assert cli("replay", "e.zip").code == 0

@@ -1,0 +1,78 @@
+import errno
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from stand_in import StandIn
+from support import run_directly, synthetic_rates, write_project
+
+from cyclecap.config.load import load_settings
+from cyclecap.exceptions import InputError, StoreError
+from cyclecap.flows.run import Run
+from cyclecap.storage import ledger, presence
+from cyclecap.storage.store import Store
+from cyclecap.storage.verify import verify
+
+
+def test_writers_at_the_same_time_make_one_chain(tmp_path):
+    store = Store(tmp_path, create=True)
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(lambda n: ledger.append(store, {"kind": "retire", "runs": [str(n)]}), range(40)))
+        claims = list(pool.map(lambda _: presence.claim(store, "one"), range(8)))
+    assert len(ledger.retired(ledger.entries(store))) == 40 and not verify(store).problems
+    assert sum(map(bool, claims)) == 1
+
+
+@pytest.mark.parametrize("writes", [3, 14])
+def test_a_full_disk_is_a_clear_error_and_loses_nothing(cli, store, tmp_path, monkeypatch, writes):
+    config, flush, calls = write_project(tmp_path, synthetic_rates(seed=5)), os.fsync, iter(range(10**6))
+
+    def filling(descriptor):
+        if next(calls) >= 2 * writes:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        flush(descriptor)
+
+    with monkeypatch.context() as patch, pytest.raises(StoreError, match=r"disk .* is full"):
+        patch.setattr(os, "fsync", filling)
+        run_directly(config, store)
+    assert cli("verify").code == 0 and not list((store / "tmp").iterdir())
+    assert run_directly(config, store)["status"] == "completed"
+
+
+def test_a_failed_run_is_recorded_and_reported(cli, store, tmp_path, monkeypatch):
+    with StandIn() as service, pytest.raises(InputError, match="did you mean 's1'"):
+        monkeypatch.setenv("CYCLECAP_WEBHOOK", service.url)
+        run_directly(write_project(tmp_path, extra="[portfolios.book]\ns11 = 1"), store)
+    record = cli("show", "--format", "json").json()
+    assert record["status"] == "failed" and "s11" in record["error"] and "models" in record["tables"]
+    assert [(post["event"], post["run_id"]) for post in service.posts] == [("failure", record["run_id"])]
+    assert cli("verify").code == cli("report").code == 0
+
+
+def test_limits_are_checked_against_the_last_run(tmp_path):
+    with StandIn() as service:
+        limits = f'[limits]\nmin_downturn_coverage = 0.5\nmax_capital_increase = 0.1\nwebhook = "{service.url}/secret"'
+        first = run_directly(write_project(tmp_path, extra=limits), tmp_path / "s")
+        second = run_directly(write_project(tmp_path, synthetic_rates() * [1.3, 1.05], limits), tmp_path / "s")
+    assert not first["breaches"] and [(b["limit"], b["subject"]) for b in second["breaches"]] == [
+        ("max_capital_increase", "s0")
+    ]
+    assert [post["event"] for post in service.posts] == ["breach"] and "secret" not in str(second)
+
+
+def test_clean_removes_only_what_no_kept_run_refers_to(cli, store, manifests):
+    before = {file for file in store.rglob("*") if file.is_file()}
+    (store / "raw" / ("0" * 64)).write_text("left by a killed run")
+    assert "Removed 1 files" in cli("clean").out and all(file.exists() for file in before)
+    assert "Would retire" in cli("clean", "--keep", 1, "--dry-run").out and all(file.exists() for file in before)
+    cli("clean", "--keep", 1)
+    assert not all(file.exists() for file in before) and cli("verify").code == cli("replay").code == 0
+    assert cli.frame("runs")["retired"].tolist() == [False, True, True]
+    assert "retired" in cli("show", manifests[0]["run_id"], "coverage").err
+
+
+def test_clean_stands_back_from_a_live_run_and_from_damage(cli, store, manifests):
+    with Run(load_settings(), Store(store)):
+        assert "in use" in cli("clean").err and cli.frame("runs")["status"][0] == "running"
+    (store / "ledger/00000001.json").unlink()
+    assert "nothing was removed" in cli("clean").err
