@@ -59,13 +59,14 @@ class _Session:
             task = _task(call.step.name, call.step.function.__doc__)
             self.task_runs += 1
             if self.dask is None:
-                yield task(quote(call), call.key(), [quote(record) for record in after])
+                yield task(call, call.key(), [quote(record) for record in after])
             else:
-                futures.append(self.dask.submit(task, {"call": quote(call), "key": call.key(), "after": []}))
+                futures.append(self.dask.submit(task, {"call": call, "key": call.key(), "after": []}))
         yield from (future.result() for future in futures)
 
 
 # The flows take no arguments, because Prefect would store them and ship them to every worker.
+# They are wrapped where they are called, so that Dask pickles them by name and not with this variable.
 _session: ContextVar[_Session] = ContextVar("session")
 
 
@@ -120,7 +121,6 @@ def compute(run: Run, session: _Session | None = None) -> State:
     return Completed(message=f"Run {manifest['run_id']}")
 
 
-@flow(name="recalculate", persist_result=False)
 def _recalculate_now() -> State:
     session = _session.get()
     return compute(session.run, session)
@@ -152,7 +152,7 @@ def run_flow(run: Run, server: Server) -> None:
     session = _Session(run)
     _session.set(session)
     try:
-        _recalculate_now.with_options(flow_run_name=run.manifest["run_id"])()
+        flow(name="recalculate", flow_run_name=run.manifest["run_id"], persist_result=False)(_recalculate_now)()
     finally:
         EventsWorker.drain_all(timeout=RECORDING_SECONDS)
         if server.private and session.flow_runs:

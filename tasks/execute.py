@@ -1,7 +1,7 @@
 """The one mechanism behind every step: its key, reuse, schema check, writing and lineage."""
 
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -16,16 +16,27 @@ from cyclecap.tasks.code import code_hash, library_versions
 from cyclecap.tasks.step import Files, Step
 
 
-@dataclass(frozen=True)
 class Call:
     """One run of a step. It holds references to its inputs, never their content, so it travels to any worker."""
 
-    step: Step
-    chunk: int | None
-    inputs: dict[str, list[Record]]
-    settings: dict[str, Any]
-    store: str
-    run_id: str
+    # Not a dataclass, which Prefect and Dask would each take apart and rebuild.
+    def __init__(
+        self,
+        step: Step,
+        chunk: int | None,
+        inputs: dict[str, list[Record]],
+        settings: dict[str, Any],
+        store: str,
+        run_id: str,
+    ) -> None:
+        self.step, self.chunk, self.inputs, self.settings, self.store, self.run_id = (
+            step,
+            chunk,
+            inputs,
+            settings,
+            store,
+            run_id,
+        )
 
     def identity(self) -> Record:
         """Everything that the result depends on."""

@@ -10,6 +10,7 @@ from cyclecap.arrays import Floats, Ints, ratio
 from cyclecap.exceptions import InputError, listed
 from cyclecap.migration.stack import Stack, square
 from cyclecap.notes import note
+from cyclecap.sources.actions import Actions
 from cyclecap.sources.history import History
 
 Method = Literal["cohort", "duration"]
@@ -17,44 +18,78 @@ THIN = 30  # issuers in a row
 _GRACE_DAYS = 7  # a history that ends this close to New Year covers the year
 
 
-def _cohort_counts(history: History, year: Ints, years: int) -> Floats:
+def _tally(*indices: Ints, shape: tuple[int, ...]) -> Floats:
+    flat = indices[0].astype(np.int64)
+    for index, size in zip(indices[1:], shape[1:], strict=True):
+        flat = flat * size + index
+    return np.bincount(flat, minlength=np.prod(shape)).reshape(shape).astype(float)
+
+
+def _spells(issuer: Ints, start: Ints, state: Ints, outcome: Ints, length: int, size: int) -> tuple[Floats, Floats]:
+    """Each row starts a spell that ends with its issuer's next row, or at `length`.
+
+    Returns the spells that begin, (length + 1, ratings), and those that end, (length + 1, ratings, outcomes), where
+    the outcomes are the ratings, default and withdrawal.
+    """
+    start = np.minimum(start, length)
+    stop = np.append(np.where(issuer[1:] == issuer[:-1], start[1:], length), length)
+    state, ending = (np.where(values < 0, size + 1, values) for values in (state, np.roll(outcome, -1)))
+    begun, ended = (
+        _tally(start, state, shape=(length + 1, size + 2)),
+        _tally(stop, state, ending, shape=(length + 1, size + 2, size + 2)),
+    )
+    return begun[:, :size], ended[:, :size]
+
+
+def _year_of_day(history: History, edges: Ints) -> Ints:
+    """For each day from the first edge on: its year's place, or the number of years if it is past the last."""
+    return (np.searchsorted(edges, np.arange(edges[0], history.last_day + 1)) - 1).clip(0).astype(np.int16)
+
+
+def _cohort_counts(history: History, edges: Ints) -> Floats:
     """(years, ratings, ratings + 1). Default at any time in the year counts; whoever ends it withdrawn is left out."""
-    size = len(history.scale)
-    closing = np.flatnonzero(np.append((np.diff(history.issuer) != 0) | (np.diff(year) != 0), True))
-    defaulted = np.diff(np.cumsum(history.state == size)[closing], prepend=0) > 0
-    issuer, year, state = history.issuer[closing], year[closing], history.state[closing]
-    continues = np.append(np.diff(issuer) == 0, False)
-    until, outcome = np.where(continues, np.roll(year, -1), years), np.roll(np.where(defaulted, size, state), -1)
-    rated = (state >= 0) & (state < size) & (year < years)
-    moved = rated & (until < years) & (outcome >= 0)
-    cells = (until[moved] * size + state[moved]) * (size + 1) + outcome[moved]
-    counts = np.bincount(cells, minlength=years * size * (size + 1)).reshape(years, size, size + 1).astype(float)
-    counts[:, range(size), range(size)] += _occupancy(year[rated] + 1, until[rated], state[rated], years, size)
+    size, years = len(history.scale), len(edges) - 1
+    year_of = _year_of_day(history, edges)
+
+    def count(block: Actions) -> tuple[Floats, Floats]:
+        issuer, day, state = block.columns()
+        year = year_of[day - edges[0]]
+        closing = np.flatnonzero(np.append((issuer[1:] != issuer[:-1]) | (year[1:] != year[:-1]), True))
+        outcome = state[closing]
+        outcome[np.searchsorted(closing, np.flatnonzero(state == size))] = size
+        return _spells(issuer[closing], year[closing], state[closing], outcome, years, size)
+
+    begun, ended = (np.sum(parts, axis=0) for parts in zip(*history.packed.map(count), strict=True))
+    counts = ended[:-1, :, :-1].copy()
+    # Those who hold a rating at a year's end, less those who took it in that year, kept it all through.
+    counts[:, range(size), range(size)] += ((begun - ended.sum(axis=2)).cumsum(axis=0) - begun)[:-1]
     return counts
 
 
-def _occupancy(start: Ints, stop: Ints, state: Ints, length: int, size: int) -> Ints:
-    """(length, size): how many of the spells [start, stop) are in each state at each step."""
-    entering, leaving = (
-        np.bincount(np.minimum(at, length) * size + state, minlength=(length + 1) * size) for at in (start, stop)
-    )
-    return (entering - leaving).reshape(-1, size).cumsum(axis=0)[:-1]
-
-
-def _duration_counts(history: History, year: Ints, edges: Ints) -> tuple[Floats, Floats]:
+def _duration_counts(history: History, edges: Ints) -> tuple[Floats, Floats]:
     """Moves in each year, and the issuer-years spent in each rating."""
-    size, years, state = len(history.scale), len(edges) - 1, history.state
-    continues = np.append(np.diff(history.issuer) == 0, False)
-    day, following, rated = history.day - edges[0], np.roll(state, -1), (state >= 0) & (state < size)
-    length = edges[-1] - edges[0]
-    daily = _occupancy(day[rated], np.where(continues, np.roll(day, -1), length)[rated], state[rated], length, size)
-    exposure = np.add.reduceat(daily, edges[:-1] - edges[0]) / np.diff(edges)[:, None]
-    when = np.roll(year, -1)
-    moved = rated & continues & (following >= 0) & (following != state) & (when < years)
-    cells = (when[moved] * size + state[moved]) * (size + 1) + following[moved]
-    return np.bincount(cells, minlength=years * size * (size + 1)).reshape(years, size, size + 1).astype(
-        float
-    ), exposure
+    size, years = len(history.scale), len(edges) - 1
+    year_of = _year_of_day(history, edges)
+    lengths = np.append(np.diff(edges), 1)
+    left = (edges[np.minimum(year_of + 1, years)] - np.arange(edges[0], history.last_day + 1)).clip(0) / lengths[
+        year_of
+    ]
+
+    def count(block: Actions) -> tuple[Floats, Floats, Floats]:
+        issuer, day, state = block.worst_of_each_day()
+        year, share = year_of[day - edges[0]], left[day - edges[0]]
+        # An action hands the rest of its year from the issuer's last state to the new one.
+        before = np.append(-1, np.where(issuer[1:] == issuer[:-1], state[:-1], -1))
+        gained, lost = (
+            np.bincount((year.astype(np.int64) + 1) * (size + 2) + held + 1, share, (years + 2) * (size + 2))
+            for held in (state, before)
+        )
+        return *_spells(issuer, year, state, state, years, size), (gained - lost).reshape(years + 2, -1)[1:-1, 1:-1]
+
+    begun, ended, part_years = (np.sum(parts, axis=0) for parts in zip(*history.packed.map(count), strict=True))
+    net = (begun - ended.sum(axis=2))[:-1]
+    exposure = net.cumsum(axis=0) - net + part_years
+    return ended[:-1, :, :-1] * (1 - np.eye(size, size + 1)), exposure.round(9)
 
 
 def estimate_matrices(history: History, method: Method = "cohort", last_year: int | None = None) -> pd.DataFrame:
@@ -66,7 +101,7 @@ def estimate_matrices(history: History, method: Method = "cohort", last_year: in
     from scipy.linalg import expm
 
     opening, closing = (
-        dt.date(1970, 1, 1) + dt.timedelta(int(day)) for day in (history.day.min() - 1, history.day.max())
+        dt.date(1970, 1, 1) + dt.timedelta(int(day)) for day in (history.first_day - 1, history.last_day)
     )
     if last_year is None:
         last_year = (closing + dt.timedelta(_GRACE_DAYS)).year - 1
@@ -82,13 +117,12 @@ def estimate_matrices(history: History, method: Method = "cohort", last_year: in
         )
     calendar = np.arange(opening.year, last_year + 2)
     edges = (calendar - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64)
-    year = (np.searchsorted(edges, np.arange(edges[0], history.day.max() + 1)) - 1)[history.day - edges[0]]
     if method == "cohort":
-        counts = _cohort_counts(history, year, len(edges) - 1)
+        counts = _cohort_counts(history, edges)
         issuers = counts.sum(axis=2)
         p = ratio(counts, issuers[:, :, None])
     else:
-        counts, issuers = _duration_counts(history, year, edges)
+        counts, issuers = _duration_counts(history, edges)
         generator = np.nan_to_num(ratio(counts, issuers[:, :, None]))
         generator -= generator.sum(axis=2, keepdims=True) * np.eye(*generator.shape[1:])
         generator = square(generator)

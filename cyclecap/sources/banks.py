@@ -83,7 +83,7 @@ def _quarters(table: Table, column: int | None) -> np.ndarray:
     if "Q" in table.text(column)[0].upper() and is_period(table.text(column)[0]):
         numbers = read_periods(table, column)[1]
     else:
-        numbers = read_dates(table, column).astype("datetime64[M]").astype(int) // 3 + 1970 * 4
+        numbers = read_dates(table, column).astype("datetime64[D]").astype("datetime64[M]").astype(int) // 3 + 1970 * 4
     distinct, codes = np.unique(numbers, return_inverse=True)
     return np.array([periods.label(4, number) for number in distinct.tolist()])[codes]
 

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 
 import numpy as np
+import pyarrow as pa
 
 from cyclecap.arrays import Ints
 from cyclecap.exceptions import InputError
@@ -112,11 +113,19 @@ def _ambiguous(table: Table, column: int, codes: Ints, differs: np.ndarray) -> N
     table.refuse(differs[codes], column, "could be day first or month first; give --date-order dmy or mdy")
 
 
-def read_dates(table: Table, column: int) -> np.ndarray:
-    codes, texts = table.coded(column)
-    readings = _date_readings(table, column, codes, texts)
-    _ambiguous(table, column, codes, readings[0] != readings[-1])
-    return readings[0][codes]
+def read_dates(table: Table, column: int) -> Ints:
+    """Days since 1970."""
+    cells = table.body.columns[column]
+    try:
+        cells[:100].cast(pa.date32())  # a large column that is not ISO dates is slow to fail
+        days = cells.cast(pa.date32()).cast(pa.int32()).to_numpy()
+    except pa.ArrowInvalid:
+        codes, texts = table.coded(column)
+        readings = _date_readings(table, column, codes, texts)
+        _ambiguous(table, column, codes, readings[0] != readings[-1])
+        days = readings[0].astype(np.int32)[codes]
+    table.refuse((days < -62_091) | (days >= 84_006), column, "is not a date from 1800 to 2199")
+    return days
 
 
 def read_periods(table: Table, column: int) -> tuple[int, Ints]:

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections import Counter
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,7 @@ from pyarrow import csv as arrow_csv
 
 from cyclecap.exceptions import InputError
 from cyclecap.notes import note
-from cyclecap.sources.sheet import MAX_CELLS, MAX_COLUMNS, Sheet, flags
+from cyclecap.sources.sheet import MAX_CELLS, MAX_COLUMNS, Sheet, flags, joined
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -74,7 +75,7 @@ def read_delimited(data: bytes, source: str) -> Sheet:
     data = data.removesuffix(b"\x1a")
     if b"\0" in data:
         raise InputError(f"{source}: holds NUL bytes, so it is damaged or not a text, Excel, Parquet or JSON file")
-    sample = b"\n".join(data[:8_000_000].splitlines()[:200]).decode(errors="ignore")
+    sample = b"".join(islice(io.BytesIO(data[:8_000_000]), 200)).decode(errors="ignore")
     try:
         separator, width = _separator(re.sub(r"\Asep=.\s", "", sample))
         if width == 1:
@@ -99,10 +100,9 @@ def read_delimited(data: bytes, source: str) -> Sheet:
 
 
 def _parse(data: bytes, source: str, separator: str, width: int) -> Sheet:
-    lines = data.count(b"\n") or data.count(b"\r")
-
     def check_size(columns: int) -> None:
-        if columns > MAX_COLUMNS or columns * lines > MAX_CELLS:
+        too_many = columns * len(data) > MAX_CELLS and columns * (data.count(b"\n") or data.count(b"\r")) > MAX_CELLS
+        if columns > MAX_COLUMNS or too_many:
             raise InputError(f"{source}: over the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells")
 
     check_size(width)
@@ -112,24 +112,36 @@ def _parse(data: bytes, source: str, separator: str, width: int) -> Sheet:
         uneven[row.number] = next(csv.reader(io.StringIO(row.text, newline=""), delimiter=separator), [])
         return "skip"
 
-    names = [str(at) for at in range(width)]
-    table = arrow_csv.read_csv(
-        pa.BufferReader(data if data.endswith((b"\n", b"\r")) else data + b"\n"),
-        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**25),
-        arrow_csv.ParseOptions(
-            delimiter=separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
-        ),
-        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-    )
-    columns = [pc.utf8_trim_whitespace(column).combine_chunks() for column in table.columns]
-    rows = np.arange(1, len(table) + len(uneven) + 1)
-    widths = np.full(len(rows), width)
+    def read(evenly: bool) -> pa.Table:
+        names, handler = [str(at) for at in range(width)], None if evenly else set_aside
+        return arrow_csv.read_csv(
+            pa.BufferReader(data if data.endswith((b"\n", b"\r")) else data + b"\n"),
+            arrow_csv.ReadOptions(
+                column_names=names, use_threads=evenly, block_size=2**21 if evenly and width < 100 else 2**26
+            ),
+            arrow_csv.ParseOptions(
+                delimiter=separator,
+                newlines_in_values=b'"' in data,
+                ignore_empty_lines=False,
+                invalid_row_handler=handler,
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+
+    try:
+        table = read(evenly=True)
+    except pa.ArrowInvalid:  # only on one thread does Arrow know the number of an uneven row
+        table = read(evenly=False)
+    padded = any(mark in data for mark in (b" ", b"\t", b'"')) or not data.isascii()
+    columns = [pc.utf8_trim_whitespace(column) if padded else column for column in table.columns]
+    rows = np.arange(1, len(table) + len(uneven) + 1, dtype=np.int32)
+    widths = np.full(len(rows), width, np.int32)
     if uneven:
         places = np.array(list(uneven)) - 1
         widths[places] = [len(row) for row in uneven.values()]
         check_size(widths.max())
         extra = Sheet.from_rows(source, [row + [""] * (width - len(row)) for row in uneven.values()])
-        columns += [pa.repeat("", len(table))] * (len(extra.columns) - width)
+        columns += [pa.chunked_array([pa.repeat("", len(table))])] * (len(extra.columns) - width)
         order = pa.array(np.argsort(np.concatenate([np.delete(rows - 1, places), places])))
-        columns = [pa.concat_arrays(pair).take(order) for pair in zip(columns, extra.columns, strict=True)]
+        columns = [joined(pair).take(order) for pair in zip(columns, extra.columns, strict=True)]
     return Sheet(source, columns, rows, "", widths, separator)

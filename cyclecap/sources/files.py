@@ -110,7 +110,7 @@ def _parquet(raw: RawFile) -> Sheet:
             raise InputError(f"{raw.name}: over the limit of {MAX_CELLS:,} cells or {MAX_BYTES >> 19} MiB unpacked")
         table = file.read()
         columns = [
-            pa.concat_arrays([pa.array([field.name]), _column_text(field, column)])
+            pa.chunked_array([[field.name], _column_text(field, column)], pa.string())
             for field, column in zip(table.schema, table.columns, strict=True)
         ]
     except (pa.ArrowException, OSError) as error:

@@ -2,20 +2,24 @@
 
 import re
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cyclecap import ratings
 from cyclecap.arrays import Bools, Ints
 from cyclecap.exceptions import InputError, listed
 from cyclecap.notes import note
+from cyclecap.sources.actions import Actions
 from cyclecap.sources.dates import read_dates
 from cyclecap.sources.files import File, one_table
 from cyclecap.sources.matrices import MAX_RATINGS
-from cyclecap.sources.sheet import ReadOptions, Table, find_table, named
+from cyclecap.sources.sheet import ReadOptions, Table, encoded, find_table, named
 
 WITHDRAWN = "WR"
 _ID = (
@@ -34,29 +38,29 @@ _ID = (
     "name",
 )
 _DATE = ("rating_action_date", "date", "rating_date", "action_date", "effective_date")
+_EXAMPLES = 5
 _RATING = ("rating", "grade")
 _PREFERRED_TERMS = ("Probability of Default", "LT Issuer Rating", "LT Corporate Family Ratings")
 
 
 @dataclass(frozen=True)
 class History:
-    """Rating actions, one an issuer and day, sorted by issuer and date.
-
-    A state is a place in `scale`; len(scale) is default and −1 is withdrawn. `account` tells what became of every row.
-    """
+    """`ids` holds each issuer's id, unless its number is its id. `account` tells what became of every row."""
 
     source: str
-    ids: pa.Array
-    issuer: Ints
-    day: Ints
-    state: Ints
+    ids: pa.Array | None
+    packed: Actions
+    first_day: int
+    last_day: int
     scale: list[str]
     account: pd.DataFrame
 
     def actions(self) -> pd.DataFrame:
-        symbols = pd.array([*self.scale, ratings.DEFAULT, WITHDRAWN], "str").take(self.state)
-        dates = np.datetime_as_string(self.day.astype("datetime64[D]"))
-        frame = pd.DataFrame({"id": self.ids.take(self.issuer).to_pandas(), "date": dates, "rating": symbols})
+        issuer, day, state = self.packed.worst_of_each_day()
+        ids = pa.array(issuer).cast(pa.string()) if self.ids is None else self.ids.take(issuer)
+        symbols = pd.array([*self.scale, ratings.DEFAULT, WITHDRAWN], "str").take(state)
+        dates = np.datetime_as_string(day.astype("datetime64[D]"))
+        frame = pd.DataFrame({"id": ids.to_pandas(), "date": dates, "rating": symbols})
         return frame.sort_values(["id", "date"], ignore_index=True)
 
 
@@ -65,12 +69,12 @@ class _Account:
         self.table = table
         self.entries = [("the last row is cut short", 1, str(table.cut_row))] if table.cut_row else []
 
-    def record(self, reason: str, rows: Ints) -> None:
-        if len(rows):
-            self.entries.append((reason, len(rows), ", ".join(map(str, np.sort(rows)[:5]))))
+    def record(self, reason: str, count: int, examples: Ints) -> None:
+        if count:
+            self.entries.append((reason, count, ", ".join(map(str, examples[:_EXAMPLES]))))
 
     def leave_out(self, reason: str, bad: Bools) -> None:
-        self.record(reason, self.table.body.rows[bad])
+        self.record(reason, int(np.count_nonzero(bad)), self.table.body.rows[np.flatnonzero(bad)[:_EXAMPLES]])
         if bad.all():
             raise InputError(f"{self.table.source}: no rating action is left, the last reason being: {reason}")
         if bad.any():
@@ -121,10 +125,31 @@ def _scale(table: Table, column: int, codes: Ints, symbols: list[str], given: Se
         return present
     scale = list(given) or sorted(agency, key=lambda symbol: ratings.rank(symbol) or (0, 0))
     unknown = np.array([symbol not in (*scale, ratings.DEFAULT, WITHDRAWN) for symbol in symbols])
-    table.refuse(unknown[codes], column, f"is not on the scale {listed(scale, 30)}; --scale sets another")
+    if unknown.any():
+        table.refuse(unknown[codes], column, f"is not on the scale {listed(scale, 30)}; --scale sets another")
     spellings = [symbol for symbol in scale if sum(other.lower() == symbol.lower() for other in scale) > 1]
-    table.refuse(np.isin(symbols, spellings[1:])[codes], column, "differs from another rating only in its case")
+    if spellings:
+        table.refuse(np.isin(symbols, spellings[1:])[codes], column, "differs from another rating only in its case")
     return scale
+
+
+def _issuer_numbers(ids: pa.ChunkedArray) -> tuple[Ints, pa.Array | None]:
+    """Whole numbers stand for themselves, which is many times quicker than looking each one up."""
+    with suppress(pa.ArrowInvalid):
+        ids[:100].cast(pa.uint32())
+        if set(pc.unique(ids.filter(pc.starts_with(ids, "0"))).to_pylist()) <= {"0"}:  # 007 is not 7
+            return ids.cast(pa.uint32()).to_numpy(), None
+    return encoded(ids)
+
+
+def _record_superseded(account: _Account, packed: Actions, issuer: Ints, day: Ints, state: Ints) -> None:
+    reasons = ("repeats another row", "a worse rating of the same issuer has the same date")
+    for reason, actions in zip(reasons, packed.superseded(), strict=True):
+        examples = set()
+        for number, date, place in zip(*Actions(actions.keys[:_EXAMPLES]).columns(), strict=True):
+            rows = np.flatnonzero(issuer == int(number))
+            examples.add(rows[(day[rows] == date) & (state[rows] == place)][-1])
+        account.record(reason, len(actions.keys), account.table.body.rows[sorted(examples)])
 
 
 def read_history(
@@ -144,6 +169,7 @@ def read_history(
     account = _Account(
         one_table(file, options, lambda sheet: find_table(sheet, named(_ID, _DATE, _RATING), options), wanted)
     )
+    rows_read = len(account.table) + bool(account.table.cut_row)
     id_, date, rating = (account.table.require(*names) for names in (_ID, _DATE, _RATING))
     regulatory = account.table.find("rating_type_term") is not None
     if regulatory:
@@ -151,7 +177,9 @@ def read_history(
     for column, what in ((id_, "issuer"), (date, "date"), (rating, "rating")):
         account.leave_out(f"no {what}", account.table.empty(column))
     table = account.table
-    codes, texts = table.coded(rating)
+    with ThreadPoolExecutor(1) as helper:  # Arrow works without the interpreter's lock
+        numbering = helper.submit(_issuer_numbers, table.body.columns[id_])
+        (codes, texts), day = table.coded(rating), read_dates(table, date)
     if "D" in texts and default_rating != "D" and (default_rating or "E" in texts):
         table.refuse(np.array(texts)[codes] == "D", rating, "could be a grade; rename it, or give --default-rating D")
     symbols = [ratings.DEFAULT if text == default_rating else _symbol(text) for text in texts]
@@ -173,24 +201,17 @@ def read_history(
     state = np.array([places[symbol] for symbol in symbols], np.int8)[codes]
     if regulatory:
         state[account.matching(table.require("rating_action_class"), "^WD$")] = len(grades)
-    ids = table.body.columns[id_].dictionary_encode()
-    day = read_dates(table, date).astype(np.int64)
-    # Issuer, day and state in one integer, so that one sort orders all three.
-    key = (ids.indices.to_numpy().astype(np.int64) << 30) | ((day - day.min()) << 8) | (state + 1)
-    order = np.argsort(key)
-    key = key[order]
-    last = np.append(np.diff(key >> 8) != 0, True)
-    repeated = np.append(np.diff(key) == 0, False)
-    account.record("repeats another row", table.body.rows[order[repeated]])
-    account.record("a worse rating of the same issuer has the same date", table.body.rows[order[~last & ~repeated]])
+    issuer, ids = numbering.result()
+    packed = Actions.of(issuer, day, state)
+    _record_superseded(account, packed, issuer, day, state)
     for reason, count, rows in account.entries:
         note(
             "skipped",
             table.source,
-            f"{count} {'row' if count == 1 else 'rows'} left out: {reason} (row {rows}{', …' * (count > 5)})",
+            f"{count} {'row' if count == 1 else 'rows'} left out: {reason} (row {rows}{', …' * (count > _EXAMPLES)})",
         )
-    key = key[last]
-    ledger = pd.DataFrame([("used", len(key), ""), *account.entries], columns=["reason", "rows", "examples"])
-    return History(
-        table.source, ids.dictionary, key >> 30, ((key >> 8) & (2**22 - 1)) + day.min(), (key & 255) - 1, grades, ledger
+    ledger = pd.DataFrame(
+        [("used", rows_read - sum(count for _, count, _ in account.entries), ""), *account.entries],
+        columns=["reason", "rows", "examples"],
     )
+    return History(table.source, ids, packed, int(day.min()), int(day.max()), grades, ledger)

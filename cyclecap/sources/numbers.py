@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from cyclecap.arrays import Bools, Floats
 from cyclecap.exceptions import InputError
-from cyclecap.sources.sheet import Table, flags
+from cyclecap.sources.sheet import Table, encoded, flags, joined
 
 MISSING = frozenset(
     {"", ".", "..", "-", "--", "–", "—", "na", "n/a", "n.a.", "nd", "nan", "null", "none", "#n/a", "\\n"}
@@ -71,12 +71,12 @@ def is_numeric(table: Table, column: int) -> bool | None:
 
 def read_numbers(table: Table, columns: Sequence[int]) -> Numbers:
     """The columns as numbers, under the one decimal mark that fits them all."""
-    cells = pa.concat_arrays([table.body.columns[column] for column in columns])
+    cells = joined(table.body.columns[column] for column in columns)
     plain = flags(pc.match_substring_regex(cells, _PLAIN))
     if table.body.separator not in ("", ",") or table.options.decimal == ",":
         plain &= ~flags(pc.match_substring_regex(cells, _TWO_WAYS))
-    others = cells.filter(pa.array(~plain)).dictionary_encode()
-    texts: list[str] = others.dictionary.to_pylist()
+    codes, others = encoded(cells.filter(pa.array(~plain)))
+    texts: list[str] = others.to_pylist()
     found = [None if text.lower() in MISSING else readings(text) for text in texts]
 
     def place(text: str) -> str:
@@ -105,7 +105,6 @@ def read_numbers(table: Table, columns: Sequence[int]) -> Numbers:
                 )
     values, percent = np.empty(len(cells)), np.zeros(len(cells), bool)
     values[plain] = cells.filter(pa.array(plain)).cast(pa.float64()).to_numpy()
-    codes = others.indices.to_numpy()
     values[~plain] = np.array([ways[mark or "."] if ways else np.nan for ways in found])[codes]
     percent[~plain] = np.array(["%" in text for text in texts], bool)[codes]
     if np.isinf(values).any():

@@ -43,8 +43,8 @@ def read_panel(file: File, options: ReadOptions) -> Panel:
         joint = "-" if key(table.header[part]) == "month" else "Q"
         pairs = zip(table.text(year), table.text(part), strict=True)
         columns = list(table.body.columns)
-        columns[year] = pa.array(
-            [f"{y}{joint}{re.sub('^[Qq]', '', p).zfill(2 if joint == '-' else 1)}" for y, p in pairs]
+        columns[year] = pa.chunked_array(
+            [[f"{y}{joint}{re.sub('^[Qq]', '', p).zfill(2 if joint == '-' else 1)}" for y, p in pairs]]
         )
         table, column = replace(table, body=replace(table.body, columns=columns)), year
     else:

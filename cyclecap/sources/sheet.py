@@ -1,7 +1,7 @@
 """A file's cells as text, and the table that stands among its titles and footers."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -37,8 +37,28 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
-def flags(mask: pa.Array) -> Bools:
+def flags(mask: pa.ChunkedArray) -> Bools:
     return mask.to_numpy(zero_copy_only=False)
+
+
+def is_empty(cells: pa.ChunkedArray) -> Bools:
+    """Straight from Arrow's offsets, which is several times quicker than comparing with ""."""
+    parts = [
+        np.frombuffer(chunk.buffers()[1], np.int32)[chunk.offset :][: len(chunk) + 1]
+        for chunk in cells.chunks
+        if len(chunk)
+    ]
+    return np.concatenate([np.zeros(0, bool), *(offsets[1:] == offsets[:-1] for offsets in parts)])
+
+
+def joined(columns: Iterable[pa.ChunkedArray]) -> pa.ChunkedArray:
+    return pa.chunked_array([chunk for column in columns for chunk in column.chunks], pa.string())
+
+
+def encoded(cells: pa.ChunkedArray) -> tuple[Ints, pa.Array]:
+    """Each cell's place among the distinct texts, and those."""
+    found = cells.dictionary_encode().combine_chunks()
+    return found.indices.to_numpy(), found.dictionary
 
 
 @dataclass(frozen=True)
@@ -46,7 +66,7 @@ class Sheet:
     """Trimmed text by column, with "" for an empty cell, and each row's number in the file."""
 
     source: str
-    columns: list[pa.Array]
+    columns: list[pa.ChunkedArray]
     rows: Ints
     name: str = ""
     widths: Ints | None = None  # fields on each row of a text file
@@ -55,7 +75,10 @@ class Sheet:
     @classmethod
     def from_rows(cls, source: str, rows: Sequence[Sequence[str]], name: str = "") -> "Sheet":
         width = max(map(len, rows), default=0)
-        columns = [pa.array([row[at].strip() if at < len(row) else "" for row in rows]) for at in range(width)]
+        columns = [
+            pa.chunked_array([[row[at].strip() if at < len(row) else "" for row in rows]], pa.string())
+            for at in range(width)
+        ]
         return cls(source, columns, np.arange(1, len(rows) + 1), name)
 
     def cells(self, start: int, stop: int) -> list[list[str]]:
@@ -65,14 +88,13 @@ class Sheet:
         return self.cells(0, HEAD_ROWS)
 
     def take(self, keep: Bools) -> "Sheet":
-        places = np.flatnonzero(keep)
-        if len(places) and places[-1] - places[0] + 1 == len(places):
-            columns = [column[places[0] : places[-1] + 1] for column in self.columns]
-        else:
-            mask = pa.array(keep)
-            columns = [column.filter(mask) for column in self.columns]
-        widths = None if self.widths is None else self.widths[keep]
-        return replace(self, columns=columns, rows=self.rows[keep], widths=widths)
+        run = slice(int(keep.argmax()), int(keep.argmax()) + np.count_nonzero(keep))
+        if keep[run].all():
+            return replace(self, columns=[column[run] for column in self.columns], rows=self.rows[run], widths=None)
+        mask = pa.array(keep)
+        return replace(
+            self, columns=[column.filter(mask) for column in self.columns], rows=self.rows[keep], widths=None
+        )
 
 
 @dataclass(frozen=True)
@@ -112,12 +134,12 @@ class Table:
         return self.body.columns[column].to_pylist()
 
     def empty(self, column: int) -> Bools:
-        return flags(pc.equal(self.body.columns[column], ""))
+        return is_empty(self.body.columns[column])
 
     def coded(self, column: int) -> tuple[Ints, list[str]]:
         """Each row's place in the list of the column's distinct texts, and that list."""
-        encoded = self.body.columns[column].dictionary_encode()
-        return encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+        codes, texts = encoded(self.body.columns[column])
+        return codes, texts.to_pylist()
 
     def place(self, row: int, column: int | None = None) -> str:
         name = "" if column is None else f", column '{self.header[column] or column + 1}'"
@@ -156,18 +178,19 @@ def named(*groups: Sequence[str]) -> Callable[[list[str]], bool]:
 def table_under(sheet: Sheet, at: int, options: ReadOptions, skip: int = 0) -> Table:
     """The table whose header is row `at`, without blank rows, comments, repeated headers and footers."""
     *titles, header = sheet.cells(0, at + 1)
-    filled = np.zeros(len(sheet.rows), np.int64)
+    filled = np.zeros(len(sheet.rows), np.int32)
     for column in sheet.columns:
-        filled += flags(pc.not_equal(column, ""))
-    keep = (filled > 0) & (np.arange(len(filled)) > at + skip)
+        filled += ~is_empty(column)
+    keep = filled > 0
+    keep[: at + skip + 1] = False
     first = next(place for place, name in enumerate(header) if name)
-    comment = flags(pc.starts_with(sheet.columns[0], "# ")) | (
-        flags(pc.starts_with(sheet.columns[0], "#")) & (filled == 1)
-    )
-    aside = keep & comment
+    aside = keep & flags(pc.starts_with(sheet.columns[0], "#"))
+    if aside.any():
+        aside &= flags(pc.starts_with(sheet.columns[0], "# ")) | (filled == 1)
     for row in np.flatnonzero(keep & flags(pc.equal(sheet.columns[first], header[first]))).tolist():
         aside[row] = sheet.cells(row, row + 1)[0] == header
-    for row in np.flatnonzero(keep)[: -HEAD_ROWS - 1 : -1].tolist():
+    last = len(keep) - int(keep[::-1].argmax())
+    for row in (row for row in range(last - 1, max(last - HEAD_ROWS, 0), -1) if keep[row]):
         lead = next(cell for cell in sheet.cells(row, row + 1)[0] if cell)
         prose = (
             filled[row] == 1
@@ -186,15 +209,14 @@ def table_under(sheet: Sheet, at: int, options: ReadOptions, skip: int = 0) -> T
     if sheet.widths is not None:
         width = sheet.widths[at]
         for column in sheet.columns[width:]:
-            spilt = keep & flags(pc.not_equal(column, ""))
+            spilt = keep & ~is_empty(column)
             if spilt.any():
                 raise InputError(
                     f"{sheet.source}, row {sheet.rows[spilt.argmax()]}: more fields than the header's {width}; "
                     f"a value that holds '{sheet.separator}' needs quotes"
                 )
         last_named = max(place for place, name in enumerate(header) if name)
-        shortest = sheet.widths[:-1][keep[:-1]].min(initial=last_named + 1)
-        if keep[-1] and sheet.widths[-1] < shortest:
+        if keep[-1] and sheet.widths[-1] <= last_named and (sheet.widths[:-1][keep[:-1]] > sheet.widths[-1]).all():
             cut_row, keep[-1] = int(sheet.rows[-1]), False
     if not keep.any():
         raise InputError(f"{sheet.source}: no data under the header in row {sheet.rows[at]}")

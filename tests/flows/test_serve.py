@@ -112,7 +112,7 @@ def test_each_release_is_worked_once_through_faults_and_a_restart(tmp_path):
         assert spawn("verify", cwd=tmp_path).code == 0
         with served.running():
             assert len(served.runs()) == 3 and "revised history (1 values)" in served.runs()[-1]["reasons"][0]
-            assert served.start("watcher", "quarterly") in (["Unchanged", "Skipped"], ["Skipped", "Unchanged"])
+            assert served.start("watcher") == ["Unchanged"]
     assert [run["status"] for run in served.runs()] == ["completed"] * 3
     assert [row["period"] for row in spawn("revisions", "--format", "json", cwd=tmp_path).json()] == ["1999Q1"]
 

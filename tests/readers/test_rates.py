@@ -152,7 +152,8 @@ def test_annualised_percent_follows_the_frequency(labels, rate):
 def test_amounts_become_rates():
     assert cyclecap.read_rates(CARDS)["rate"][0] == 212431 / 46520512
     assert cyclecap.read_rates(CARDS, basis="net")["rate"][0] == (212431 - 58126) / 46520512
-    long = 'bank,quarter,Charge-offs,Balance\nb,1991Q1,"1,000","2,000,000"\nb,1991Q2,5,100\nTotal,1991Q1,1,4\nTotal,1991Q2,1,2\n'
+    long = 'bank,quarter,Charge-offs,Balance\nb,1991Q1,"1,000","2,000,000"\n'
+    long += "b,1991Q2,5,100\nTotal,1991Q1,1,4\nTotal,1991Q2,1,2\n"
     assert cyclecap.read_rates(raw(long))["rate"].tolist() == [0.0005, 0.05, 0.25, 0.5]
 
 
@@ -206,9 +207,9 @@ def test_the_federal_reserves_files():
     assert rates.groupby("series")["adjusted"].first().sum() == 11
     losses, loans = shared("data/fed/net_chargeoffs_all_banks.csv"), shared("data/fed/average_loans_all_banks.csv")
     derived = cyclecap.read_rates(losses, balances=loans).pivot(index="period", columns="series", values="rate")
-    np.testing.assert_allclose(
-        400 * derived[pd.read_csv(losses, skiprows=5, index_col=0).columns], theirs.iloc[:, 11:], atol=0.03
-    )
+    dollars, balances = (pd.read_csv(name, skiprows=5, index_col=0) for name in (losses, loans))
+    published = theirs.iloc[:, 11:].where(balances.notna().to_numpy())  # the balances of leases start two years late
+    np.testing.assert_allclose(400 * derived[list(dollars)], published, atol=0.015)
     with pytest.raises(InputError, match="holds amounts"):
         cyclecap.read_rates(loans, unit="percent")
 
