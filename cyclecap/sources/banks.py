@@ -90,7 +90,11 @@ def _quarters(table: Table, column: int | None) -> np.ndarray:
 
 def _ids(table: Table, column: int) -> pd.Series:
     table.refuse(table.empty(column), column, "stands where the bank's identifier belongs")
-    return table.body.columns[column].to_pandas().str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+    ids = table.body.columns[column].to_pandas()
+    table.refuse(
+        ids.str.fullmatch(r"\d\.\d+[eE]\+?\d+").to_numpy(), column, "is an identifier that a spreadsheet has rounded"
+    )
+    return ids.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
 
 
 def _labels(table: Table, *names: str) -> pd.Series | str:
@@ -160,6 +164,10 @@ def _supervisory(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     table.require("exposure", "ead")
     table.require("capital")
     places, columns = number_columns(table, names)
+    labels = map(table.find, (*_BANK, "asset_class", "basel_class", "name", "peer_group", "period", "quarter", "date"))
+    used = {*places.values(), *labels}
+    if unused := [name for at, name in enumerate(table.header) if name and at not in used]:
+        note("skipped", table.source, f"columns that are not used: {listed(unused, 20)}")
     rows = pd.DataFrame(columns).reindex(columns=list(names))
     table.refuse(~(rows["exposure"] >= 0).to_numpy(), places["exposure"], "is not an amount of zero or more")
     for name in places.keys() & GIVEN:

@@ -35,7 +35,9 @@ def number_columns(table: Table, names: Mapping[str, tuple[str, ...]]) -> tuple[
         if (at := table.find(*spellings, f"{name}_pct", f"{name}_percent")) is not None
     }
     numbers = read_numbers(table, list(places.values()))
-    in_percent = [bool(re.search(r"%|(?i:pct|percent)", table.header[at])) for at in places.values()]
+    in_percent = [
+        bool(re.search(r"%|(?i:pct|percent|per cent)", table.header[at] + table.units[at])) for at in places.values()
+    ]
     return places, dict(zip(places, np.where(in_percent, numbers.values / 100, numbers.fractions).T, strict=True))
 
 

@@ -72,9 +72,10 @@ def _locate(sheet: Sheet, options: ReadOptions) -> Table | None:
         return table
     head = sheet.head()
     for at, row in enumerate(head):
-        below = next((later for later in head[at + 1 :] if any(later)), [])
         names = {ratings.identity(cell) for cell in row if cell and not ratings.is_default(cell)}
-        if any(map(ratings.is_default, row[1:])) and any(ratings.identity(cell) in names for cell in below if cell):
+        below = (ratings.identity(cell) for later in head[at + 1 : at + 5] for cell in later if cell)
+        heading = not any(map(is_number, row)) or named(_FROM)(row) or not row[0]
+        if heading and any(map(ratings.is_default, row)) and (named(["from"])(row) or names.intersection(below)):
             return table_under(sheet, at, options)
     return None
 

@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from cyclecap.arrays import Ints
 from cyclecap.exceptions import InputError
-from cyclecap.notes import note
 from cyclecap.sources.dates import is_period, read_periods
 from cyclecap.sources.files import File, one_table
 from cyclecap.sources.numbers import is_number
@@ -86,10 +85,7 @@ def _under_header(sheet: Sheet, head: list[list[str]], first: int, options: Read
     at = next((at for at in reversed(above) if names & set(map(key, head[at]))), None)
     if at is None:
         at = next((at for at in reversed(above) if head[at][column] and sum(map(bool, head[at])) > 1), above[-1])
-    second = at + 1 in above and not any(map(is_number, head[at + 1]))
-    if second:
-        note("skipped", sheet.source, f"row {sheet.rows[at + 1]} was read as part of the header")
-    return table_under(sheet, at, options, skip=int(second))
+    return table_under(sheet, at, options)
 
 
 def _transposed(table: Table) -> Sheet:

@@ -235,6 +235,12 @@ def _long_frame(panel: Panel, cells: _Cells, places: dict[str, tuple[Ints, int]]
         ]
         if gaps:
             note("gap", name, f"gap in {table.source}: no value for {listed(gaps)}")
+        if numbers[0] > panel.numbers[rows[0]]:
+            note(
+                "read",
+                name,
+                f"starts in {periods.label(panel.per_year, numbers[0])} (row {table.body.rows[present[0]]})",
+            )
         if numbers[-1] < panel.numbers[rows[-1]]:
             note(
                 "gap",

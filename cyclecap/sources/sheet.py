@@ -17,6 +17,9 @@ MAX_BYTES = 2**30
 MAX_CELLS = 400_000_000
 MAX_COLUMNS = 100_000
 HEAD_ROWS = 100
+_UNIT = re.compile(
+    r"[(\[]?([-–%$€£]+|in %|per ?cent|pct|fraction|m|mn|bn|k|usd|eur|gbp|years?|date|text|units?:?)[)\]]?", re.I
+)
 _FOOTER = re.compile(
     r"(#|\*|©|(grand )?totals?\b|sum\b|average\b|mean\b|sources?\b|notes?\b|end of|generated|exported)", re.IGNORECASE
 )
@@ -105,6 +108,7 @@ class Table:
     header: list[str]
     titles: list[list[str]]
     options: ReadOptions
+    units: list[str]  # what a row under the header says of each column, if there is one
     cut_row: int | None = None  # a last row that was cut short, for a reader that accounts for it
 
     def __len__(self) -> int:
@@ -175,14 +179,20 @@ def named(*groups: Sequence[str]) -> Callable[[list[str]], bool]:
     return lambda row: all({key(cell) for cell in row} & set(map(key, group)) for group in groups)
 
 
-def table_under(sheet: Sheet, at: int, options: ReadOptions, skip: int = 0) -> Table:
+def table_under(sheet: Sheet, at: int, options: ReadOptions) -> Table:
     """The table whose header is row `at`, without blank rows, comments, repeated headers and footers."""
     *titles, header = sheet.cells(0, at + 1)
     filled = np.zeros(len(sheet.rows), np.int32)
     for column in sheet.columns:
         filled += ~is_empty(column)
     keep = filled > 0
-    keep[: at + skip + 1] = False
+    keep[: at + 1] = False
+    units = (sheet.cells(at + 1, at + 2) or [[]])[0]
+    if any(units) and all(map(_UNIT.fullmatch, filter(None, units))):
+        note("skipped", sheet.source, f"row {sheet.rows[at + 1]} was read as the header's units")
+        keep[at + 1] = False
+    else:
+        units = [""] * len(header)
     first = next(place for place, name in enumerate(header) if name)
     aside = keep & flags(pc.starts_with(sheet.columns[0], "#"))
     if aside.any():
@@ -220,7 +230,7 @@ def table_under(sheet: Sheet, at: int, options: ReadOptions, skip: int = 0) -> T
             cut_row, keep[-1] = int(sheet.rows[-1]), False
     if not keep.any():
         raise InputError(f"{sheet.source}: no data under the header in row {sheet.rows[at]}")
-    return Table(sheet.take(keep), header, [row for row in titles if any(row)], options, cut_row)
+    return Table(sheet.take(keep), header, [row for row in titles if any(row)], options, units, cut_row)
 
 
 def _stands_apart(sheet: Sheet, row: int, filled: Ints, keep: Bools) -> bool:

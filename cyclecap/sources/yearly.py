@@ -107,10 +107,11 @@ def read_recoveries(file: File, *, column: str | None = None, options: ReadOptio
 def read_recessions(file: File, *, options: ReadOptions | None = None) -> pd.DataFrame:
     """From an indicator of 0 and 1, such as FRED's USREC: each recession's `first_month` and `last_month`."""
     panel = read_panel(file, options or ReadOptions())
-    if len(panel.others) != 1:
+    columns = [at for at in panel.others if is_numeric(panel.table, at)]
+    if len(columns) != 1:
         raise InputError(f"{panel.table.source}: needs one column of 0 and 1 beside the periods")
-    flag = read_column(panel.table, panel.others[0])
-    panel.table.refuse(~np.isin(flag, (0, 1)), panel.others[0], "is neither 0 nor 1")
+    flag = read_column(panel.table, columns[0])
+    panel.table.refuse(~np.isin(flag, (0, 1)), columns[0], "is neither 0 nor 1")
     numbers, months = np.unique(panel.numbers[flag == 1]), 12 // panel.per_year
     runs = [run for run in np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1) if len(run)]
     spans = [(label(12, int(run[0]) * months), label(12, (int(run[-1]) + 1) * months - 1)) for run in runs]

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import shared
+from support import raw, shared
 
 import cyclecap
 from cyclecap.basel import regimes
@@ -128,3 +128,8 @@ def test_bad_exposures_are_refused_with_their_place(cli, tmp_path, row, named):
     (tmp_path / "e.csv").write_text(f"asset_class,pd,lgd\nqrre,1%,45%\n{row}\n")
     outcome = cli("basel", "e.csv", "--regime", "basel2")
     assert outcome.code == 2 and "e.csv, row 3" in outcome.err and named in outcome.err and not outcome.out
+
+
+@pytest.mark.parametrize("header", ["asset_class,pd_pct,LGD (%)", "Asset class,PD,LGD\n,%,percent"])
+def test_a_header_can_say_percent(header):
+    assert cyclecap.read_exposures(raw(f"{header}\nQRRE,0.5,45\n")).iloc[0].tolist() == ["qrre", 0.005, 0.45]

@@ -217,6 +217,7 @@ def test_the_federal_reserves_files():
 @pytest.mark.parametrize(
     "name", ["CORCCACBS.xls", "CORSFRMACBS.xls", "CORBLACBN.csv", "DRCCLACBS_2026.csv", "DRBLACBS_2024.csv"]
 )
+@pytest.mark.filterwarnings("ignore:The xlrd engine")
 def test_freds_files(name):
     file = shared(f"data/fred/{name}")
     theirs = pd.read_csv(file, parse_dates=[0]) if name.endswith("csv") else pd.read_excel(file, skiprows=10)
