@@ -48,6 +48,8 @@ def run(
     from cyclecap.report.headlines import DISTRUST, headline_tables
 
     settings, opened = _open(config, store)
+    if config is None and Path("cyclecap.toml").is_file():
+        warn(["this run is on the bundled sample; for yours, give --config cyclecap.toml"])
     this = Run(settings, opened, reasons=[reason] if reason else [], offline=offline, progress=_step_done)
     manifest = this.manifest
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -208,9 +210,7 @@ def serve(
             f"Recalculating on '{settings.schedule.cron}', and looking for releases every "
             f"{settings.schedule.poll_minutes:g} minutes."
         )
+        address = server.url.removesuffix("/api")
         serving.serve(
-            settings,
-            config,
-            opened.location,
-            lambda: progress(f"Serving. {plan} Prefect: {server.url.removesuffix('/api')}"),
+            settings, config, opened.location, server, lambda: progress(f"Serving. {plan} Prefect: {address}")
         )

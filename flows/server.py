@@ -48,6 +48,7 @@ class Server:
     url: str
     private: bool
     wait: Callable[[], None] = lambda: None
+    has_died: Callable[[], bool] = lambda: False
 
 
 def _homes() -> Path:
@@ -172,4 +173,4 @@ def prefect_server(store: str, serve_on: tuple[str, int] | None = None) -> Itera
                 time.sleep(0.05)
             (home / "url").write_text(url)
 
-        yield Server(url, private=True, wait=wait)
+        yield Server(url, private=True, wait=wait, has_died=lambda: process.poll() is not None)

@@ -11,11 +11,13 @@ from prefect.schedules import Cron, Interval
 from prefect.types.entrypoint import EntrypointType
 
 from cyclecap.config.settings import Settings
+from cyclecap.exceptions import ServerError
 from cyclecap.flows import deployments
+from cyclecap.flows.server import Server
 
 
-def serve(settings: Settings, config: str, store: str, ready: Callable[[], None]) -> None:
-    """Returns when the process is told to stop."""
+def serve(settings: Settings, config: str, store: str, server: Server, ready: Callable[[], None]) -> None:
+    """Returns when the process is told to stop. If its own server dies it fails, so that a supervisor restarts both."""
 
     async def main() -> None:
         poll = timedelta(minutes=settings.schedule.poll_minutes)
@@ -54,6 +56,10 @@ def serve(settings: Settings, config: str, store: str, ready: Callable[[], None]
         async with get_client() as client:
             await client.create_flow_run_from_deployment(watcher)
         ready()
-        await runner.start()
+        running = asyncio.create_task(runner.start())
+        while not (await asyncio.wait([running], timeout=2))[0]:
+            if server.has_died():
+                raise ServerError("Prefect's server has stopped; start `cyclecap serve` again")
+        running.result()
 
     asyncio.run(main())

@@ -117,6 +117,7 @@ def _starts(order: Order) -> Floats:
         points += [([0.0, 0.0], [-0.85, 0.0])] if q == 1 else [([0.0, 0.0], [-0.5, -0.4])]
     if p > 1 and q > 1:
         points += [([first, -0.8], [-1.8 * first, 0.8]) for first in (0.8, -0.8)]
+        points += [([0.0, 0.85], [0.0, -0.8])]  # both ends at once, as leftover seasonality gives
     starts = np.zeros((len(points), len(order.terms)))
     for row, (partials, ma) in zip(starts, points, strict=True):
         free = np.arcsin(partials) if p == max(order.ar, default=0) else np.array(partials)

@@ -92,7 +92,9 @@ def _ids(table: Table, column: int) -> pd.Series:
     table.refuse(table.empty(column), column, "stands where the bank's identifier belongs")
     ids = table.body.columns[column].to_pandas()
     table.refuse(
-        ids.str.fullmatch(r"\d\.\d+[eE]\+?\d+").to_numpy(), column, "is an identifier that a spreadsheet has rounded"
+        ids.str.fullmatch(r"\d\.\d+[eE]\+?\d+").to_numpy(),
+        column,
+        "is in exponent form, which can lose an identifier's digits",
     )
     return ids.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
 
