@@ -23,7 +23,7 @@ POINTS, BATCHES, DRAWS = 1024, 40, 2_000_000
 
 def joint_capital() -> None:
     prepared, models = answer(load_settings(), "prepared", "models")
-    book = next(books(prepared, models, {"six": dict.fromkeys(models["series"], 1.0)}, series=False))
+    book = list(books(prepared, models, {"six": dict.fromkeys(models["series"], 1.0)}))[-1]
 
     def conditioned(seed: int) -> float:
         return joint_loss(book, 1, seed, POINTS).at_level("unconditional", 0.999).capital

@@ -180,6 +180,7 @@ def diff(
 
     Example: cyclecap diff 20260910 latest
     """
+    from cyclecap.flows import attribution
     from cyclecap.flows import diff as changes
 
     opened = Store(store)
@@ -187,7 +188,7 @@ def diff(
     parts = {
         "differences": lambda: changes.differences(first, second),
         "revisions": lambda: changes.revised_rates(opened, first, second),
-        "capital": lambda: changes.capital_changes(opened, first, second),
+        "capital": lambda: attribution.capital_changes(opened, first, second),
     }
     if part or form == Format.csv:
         print_frame(parts[part or "capital"](), form)

@@ -13,7 +13,7 @@ from cyclecap.banks.scenarios import class_scenarios
 from cyclecap.basel.capital import basel_capital
 from cyclecap.confidence.applied import books_confidence
 from cyclecap.confidence.gaussian import Appetites, closed_form
-from cyclecap.confidence.solver import TwoPeriodLosses, market_values, solvency_capital
+from cyclecap.confidence.solver import TwoPeriodLosses, horizon_values, market_values, solvency_capital
 from cyclecap.coverage import against_basel, backtest, capital, conditional, portfolio, uncertainty
 from cyclecap.coverage.books import Portfolios, books
 from cyclecap.coverage.models import ModelSpec, fit_models
@@ -33,8 +33,9 @@ from cyclecap.sources.yearly import read_default_rates
 
 __all__ = [
     "Appetites", "Assumptions", "FittedRates", "ModelSpec", "ReadOptions", "TwoPeriodLosses", "annual_matrices",
-    "basel_capital", "confidence_capital", "fit_rates", "market_values", "matrices_from_history", "read_default_rates",
-    "read_exposures", "read_matrices", "read_rates", "solvency_capital", "stress_test", "worst_case",
+    "basel_capital", "confidence_capital", "fit_rates", "horizon_values", "market_values", "matrices_from_history",
+    "read_default_rates", "read_exposures", "read_matrices", "read_rates", "solvency_capital", "stress_test",
+    "worst_case",
 ]  # fmt: skip
 
 LEVELS = (0.99, 0.999)

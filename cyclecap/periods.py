@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 from cyclecap.exceptions import InputError
 
-FREQUENCY_NAMES = {1: "annual", 4: "quarterly", 12: "monthly"}
-
 
 class Period(NamedTuple):
     per_year: int

@@ -1,6 +1,7 @@
 """The two flows that are deployed: the recalculation, and the watcher that triggers it."""
 
 from datetime import UTC, datetime, timedelta
+from typing import Literal
 
 from prefect import flow, get_run_logger
 from prefect.client.schemas.objects import State
@@ -34,7 +35,9 @@ def _open(config: str, store: str | None) -> tuple[Settings, Store]:
 
 
 @flow(persist_result=False)
-def recalculate(config: str, store: str | None = None, trigger: str = "manual") -> State:
+def recalculate(
+    config: str, store: str | None = None, trigger: Literal["manual", "schedule", "release"] = "manual"
+) -> State:
     """The recalculation. With the trigger `schedule` or `release` it runs only if one is still due."""
     settings, opened = _open(config, store)
     with presence.holding(opened, f"recalculate-{settings.name}") as held, presence.writing(opened):

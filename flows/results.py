@@ -31,7 +31,7 @@ class StoredTables:
 
 def write_reports(store: Store, manifest: Record, folder: Path | None = None) -> tuple[str, str]:
     """The page and the workbook, from the store alone; into its reports/ unless a folder is given."""
-    from cyclecap.flows.diff import capital_changes
+    from cyclecap.flows.attribution import capital_changes
     from cyclecap.report.page import render_page
     from cyclecap.report.workbook import render_workbook
 

@@ -99,7 +99,7 @@ def innovation_correlation(errors: Floats) -> tuple[Floats, float]:
     return correlation, intensity
 
 
-def books(prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios, series: bool = True) -> Iterator[Book]:
+def books(prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios) -> Iterator[Book]:
     """Each fitted series as a book of its own, then each portfolio whose units were all fitted."""
     units = {batch.names[0]: batch for batch in batches(prepared, models, singly=True)}
     starts = {name: periods.parse(prepared["period"].iloc[unit.first_rows[0]]) for name, unit in units.items()}
@@ -109,7 +109,7 @@ def books(prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios, 
             "portfolios and horizons",
             "use normal innovations; Student's t applies to one series, one period ahead",
         )
-    wanted = [(name, "series", {name: 1.0}) for name in units if series]
+    wanted = [(name, "series", {name: 1.0}) for name in units]
     for name, kind, exposures in [*wanted, *((name, "portfolio", dict(held)) for name, held in portfolios.items())]:
         if name in units and kind == "portfolio":
             raise InputError(f"portfolio '{name}' has the name of a series")

@@ -59,7 +59,7 @@ def _sections(c: Contents) -> list[dict[str, Any]]:
         source = f"cyclecap diff {c.manifest['previous_run']} {c.manifest['run_id']}"
         table = _table(
             moved.head(20),
-            c.changes.attrs["units"] | {"horizon": "integer"},
+            c.changes.attrs["units"],
             "The largest changes in capital",
             source,
             len(moved),

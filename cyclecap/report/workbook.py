@@ -65,7 +65,7 @@ def render_workbook(contents: Contents) -> bytes:
         for name in held:
             sheet(name, contents[name], contents[name].attrs["units"])
         if contents.changes is not None and len(contents.changes) <= MOST_ROWS:
-            sheet("changes", contents.changes, contents.changes.attrs["units"] | {"horizon": "integer"})
+            sheet("changes", contents.changes, contents.changes.attrs["units"])
         sheet("notes", pd.DataFrame(manifest["notes"][:MOST_ROWS], columns=["kind", "subject", "message", "step"]), {})
         meanings = [
             (name, column, _UNIT_NAMES.get(unit, unit), contents[name].attrs["meanings"][column])

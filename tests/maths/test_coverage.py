@@ -147,3 +147,11 @@ def test_the_api_refuses_percent_for_fractions():
         cyclecap.fit_rates(synthetic_rates() * 1000)
     with pytest.raises(cyclecap.InputError, match="between 0% and 100%"):
         cyclecap.fit_rates(synthetic_rates()).capital([99.9])
+
+
+def test_the_outlook_of_a_random_walk_centres_on_the_last_rate():
+    rates = synthetic_rates(1)
+    fit = cyclecap.fit_rates(rates, RANDOM_WALK, seasonal="none")
+    row, last = fit.outlook([0.99]).iloc[0], rates["s0"].iloc[-1]
+    expected = [last, ndtr(ndtri(last) + np.sqrt(np.mean(np.diff(ndtri(rates["s0"])) ** 2)) * ndtri(0.99))]
+    assert row["period"] == "2003Q1" and [row["median_loss"], row["loss_quantile"]] == pytest.approx(expected)

@@ -19,7 +19,7 @@ def brute_force(fit, horizon, draws, held=HELD):
     """(origins, draws, units) losses, by stepping each AR(1) forward from the data."""
     x = ndtri(fit.prepared.pivot(index="period", columns="series", values="rate").to_numpy())
     phi, sigma = np.concatenate(fit.models["params"]), fit.models["sigma"].to_numpy()
-    book, rng = next(books(fit.prepared, fit.models, held, series=False)), np.random.default_rng(1)
+    book, rng = list(books(fit.prepared, fit.models, held))[-1], np.random.default_rng(1)
     losses = []
     for t in range(1, len(x)):
         level, change, total = x[t - 1], x[t - 1] - x[max(t - 2, 0)], 0

@@ -7,7 +7,7 @@ import pandas as pd
 from support import MATRICES, run_directly, shared, synthetic_rates, table_of, write_project
 
 import cyclecap
-from cyclecap.flows.diff import CAUSES
+from cyclecap.flows.attribution import CAUSES
 from cyclecap.flows.replay import replay
 from cyclecap.storage.artifacts import write_table
 from cyclecap.storage.store import Store, sha256

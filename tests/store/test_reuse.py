@@ -37,7 +37,7 @@ def test_a_changed_formula_reruns_its_step_and_diff_blames_the_code(tmp_path):
     formula.write_text(formula.read_text().replace("return highest\n", "return highest + 0.01\n"))
     script = """if True:
         from support import *
-        from cyclecap.flows.diff import capital_changes
+        from cyclecap.flows.attribution import capital_changes
         from cyclecap.storage import runs
         new = run_directly("c.toml", "s")
         capital_changes(Store("s"), runs.load(Store("s"), new["previous_run"]), new).to_csv("changes.csv")

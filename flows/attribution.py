@@ -1,0 +1,163 @@
+"""Splitting each change in capital between two runs into its causes.
+
+Capital is recomputed along a path from the first run to the second, changing one thing at a time: past values, then
+the new periods, then the settings. The parts add up to the whole; their sizes depend on that order.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cyclecap.exceptions import InputError
+from cyclecap.flows import provenance
+from cyclecap.flows.plan import leading_to
+from cyclecap.flows.replay import settings_of
+from cyclecap.flows.scratch import compute, scratch_store
+from cyclecap.sources.revisions import within_history
+from cyclecap.storage.artifacts import read_table, write_table
+from cyclecap.storage.store import Record, Store, artifact_path
+from cyclecap.tasks.tables import SCHEMAS
+
+CAUSES = ["new_quarters", "revised_history", "settings", "code"]
+_FIGURE = ["table", "subject", "horizon", "rule", "level"]
+_COMMON_NAMES = dict.fromkeys(("series", "book", "exposure"), "subject") | dict.fromkeys(
+    ("horizon_periods", "horizon_years"), "horizon"
+)
+Parts = dict[str, list[Record]]
+Frames = dict[str, pd.DataFrame]
+
+
+def _later_rates(old: Frames, new: Frames, settings: Record, unchanged: set[str]) -> tuple[Frames, Frames]:
+    rebalanced = [
+        source["file"] for source in settings["rates"] if source["balances"] and source["balances"] not in unchanged
+    ]
+    index, known = new["series"], pd.Index(old["series"]["series"])
+    changed = known.intersection(index["series"][~index["source"].isin(unchanged) | index["source"].isin(rebalanced)])
+    whole = pd.concat(
+        [old["rates"][~old["rates"]["series"].isin(changed)], new["rates"][new["rates"]["series"].isin(changed)]]
+    )
+    whole = whole.take(np.argsort(known.get_indexer(whole["series"]), kind="stable")).reset_index(drop=True)
+    return old | {"rates": whole[within_history(whole, old["rates"])]}, old | {"rates": whole}
+
+
+def _later_ratings(old: Frames, new: Frames, settings: Record, unchanged: set[str]) -> tuple[Frames, Frames]:
+    cut, whole, given = dict(old), dict(old), settings["transitions"]
+    for name, source, year in (
+        ("matrices", given["matrices"] or given["history"], "first_year"),
+        ("published_default_rates", given["default_rates"], "year"),
+    ):
+        if source and source["file"] not in unchanged and len(old[name]):  # a first such file is a setting
+            later = (new[name][year] > old[name][year].max()).fillna(False)
+            cut[name], whole[name] = new[name][~later], new[name]
+    return cut, whole
+
+
+@dataclass(frozen=True)
+class _Family:
+    """Tables of capital, and the tables of data that they come from.
+
+    `later_data` gives the second run's data cut to the first run's periods, and whole. It takes a file with unchanged
+    bytes as the first run read it, so that reading it another way counts as a setting.
+    """
+
+    outputs: tuple[str, ...]
+    inputs: tuple[str, ...]
+    later_data: Callable[[Frames, Frames, Record, set[str]], tuple[Frames, Frames]]
+
+    def figures(self, store: Store, tables: Parts) -> pd.Series:
+        """The horizon is in periods, or in years for worst-case capital."""
+        frames = []
+        for name in (name for name in self.outputs if name in tables):
+            table = read_table(store, tables[name]).rename(columns=_COMMON_NAMES)
+            if "migration" in table:
+                table = table.assign(
+                    rule=np.where(table["migration"], "with migration", "without migration"), level=0.0
+                )
+            frames.append(table.assign(table=name, horizon=table.get("horizon", 1))[[*_FIGURE, "capital"]])
+        joined = pd.concat(frames) if frames else pd.DataFrame(columns=[*_FIGURE, "capital"])
+        return joined.set_index(_FIGURE)["capital"].astype(float)
+
+    def data(self, run: Record) -> Parts:
+        return {name: run["tables"][name] for name in self.inputs}
+
+    def recipe(self, run: Record, part: str) -> dict[str, Any]:
+        """The `code` or the `settings` of each step behind these figures."""
+        steps = {step.name for step in leading_to(self.outputs)}
+        return {step["step"]: step[part] for step in run["steps"] if step["step"] in steps}
+
+
+_FAMILIES = (
+    _Family(("coverage", "portfolio_capital"), ("rates", "series"), _later_rates),
+    _Family(("worst_case",), ("matrices", "published_default_rates"), _later_ratings),
+)
+
+
+def _stored(scratch: Store, frames: Frames, chunk_size: int) -> Parts:
+    chunks = {name: [frame] for name, frame in frames.items()}
+    if (rates := frames.get("rates")) is not None:
+        chunks["rates"] = [part for _, part in rates.groupby(pd.factorize(rates["series"])[0] // chunk_size)]
+    return {name: [write_table(scratch, part, SCHEMAS[name]) for part in parts] for name, parts in chunks.items()}
+
+
+def _path(store: Store, family: _Family, a: Record, b: Record) -> list[pd.Series]:
+    """Capital by today's code on the first run's data, after revisions, after the new periods, and after the
+    settings."""
+    today = provenance.code()["sha256"], provenance.packages()
+    digests = {source["sha256"] for source in a["sources"]}
+    unchanged = {source["name"] for source in b["sources"] if source["sha256"] in digests}
+    old, new = ({name: read_table(store, parts) for name, parts in family.data(run).items()} for run in (a, b))
+    with scratch_store() as scratch:
+
+        def capital(run: Record, data: Parts) -> pd.Series:
+            if data == family.data(run) and (run["code"]["sha256"], run["packages"]) == today:
+                return family.figures(store, run["tables"])
+            try:
+                made = compute(scratch, settings_of(run), leading_to(family.outputs, family.inputs), [], data)
+            except InputError as error:
+                raise InputError(
+                    f"the change cannot be split: one run's settings do not fit the other's data: {error}"
+                ) from None
+            return family.figures(scratch, made.tables)
+
+        for part in (part for run in (a, b) for parts in family.data(run).values() for part in parts):
+            scratch.put(artifact_path, store.read_hashed(artifact_path(part["sha256"]), part["sha256"]))
+        cut, whole = (
+            _stored(scratch, frames, a["settings"]["execution"]["chunk_size"])
+            for frames in family.later_data(old, new, b["settings"], unchanged)
+        )
+        path = [capital(a, data) for data in (family.data(a), cut, whole)]
+        same_settings = family.recipe(a, "settings") == family.recipe(b, "settings")
+        return [*path, path[-1] if same_settings else capital(b, family.data(b))]
+
+
+def _changes(store: Store, family: _Family, a: Record, b: Record) -> pd.DataFrame:
+    table = pd.concat(
+        {"before": family.figures(store, a["tables"]), "after": family.figures(store, b["tables"])}, axis=1
+    )
+    table = table.assign(change=table["after"] - table["before"], **dict.fromkeys(CAUSES, 0.0))
+    if (table["change"].abs() > 0).any():
+        path = [figures.reindex(table.index) for figures in _path(store, family, a, b)]
+        table["revised_history"], table["new_quarters"], table["settings"] = np.diff(path, axis=0)
+        rest, sizes = table["change"] - table[CAUSES].sum(axis=1, skipna=False), table[CAUSES].abs().fillna(0)
+        # Where both runs had the same code, today's distance from it did not cause the change. That remainder goes
+        # to the cause that moved the figure most.
+        same_code = family.recipe(a, "code") == family.recipe(b, "code") and a["packages"] == b["packages"]
+        home = sizes.idxmax(axis=1).where(sizes.any(axis=1) & same_code, "code")
+        for cause in CAUSES:
+            table[cause] += rest.where(home == cause, 0)
+    table.loc[table["change"].isna(), CAUSES] = np.nan
+    return table.reset_index()
+
+
+def capital_changes(store: Store, a: Record, b: Record) -> pd.DataFrame:
+    """A row for each capital figure. One that only one run has is blank on the other side."""
+    table = pd.concat([_changes(store, family, a, b) for family in _FAMILIES], ignore_index=True)
+    table["level"] = table["level"].replace(0.0, np.nan)
+    table.attrs = {
+        "units": {"horizon": "integer", "level": "level"}
+        | dict.fromkeys(["before", "after", "change", *CAUSES], "fraction")
+    }
+    return table
