@@ -12,7 +12,7 @@ from typer import Argument, Exit, Option
 from cyclecap.cli import options as o
 from cyclecap.cli.output import Format, print_frame, print_json, print_rows, progress, say
 from cyclecap.storage import runs, signing
-from cyclecap.storage.store import DamagedError, Store
+from cyclecap.storage.store import DEFAULT_STORE, DamagedError, Store
 
 _TARGET = "A run, or an evidence file."
 
@@ -31,7 +31,7 @@ def verify(
     run: Annotated[str | None, Argument(help=f"{_TARGET} By default, the whole store.")] = None,
     public_key: Annotated[str | None, Option(help="A public key that must have signed each run.")] = None,
     head: Annotated[str | None, Option(help="A chain head noted earlier, which must still be in the chain.")] = None,
-    store: o.StoreAt = o.DEFAULT_STORE,
+    store: o.StoreAt = DEFAULT_STORE,
     form: o.As = Format.table,
 ) -> None:
     """Rehash every file and check the chain over the runs. Exits 1 on a mismatch.
@@ -63,7 +63,7 @@ def replay(
     tolerance: Annotated[
         float, Option(min=0, help="The largest relative gap that passes; 0 asks for equality.")
     ] = 1e-4,
-    store: o.StoreAt = o.DEFAULT_STORE,
+    store: o.StoreAt = DEFAULT_STORE,
     form: o.As = Format.table,
 ) -> None:
     """Recompute a run from its stored raw inputs and compare each table. Exits 1 on a mismatch.
@@ -90,7 +90,7 @@ def replay(
 
 
 def export(
-    run: o.RunId, file: Annotated[Path, Argument(help="The ZIP file to write.")], store: o.StoreAt = o.DEFAULT_STORE
+    run: o.RunId, file: Annotated[Path, Argument(help="The ZIP file to write.")], store: o.StoreAt = DEFAULT_STORE
 ) -> None:
     """Write one run as an evidence file that verify and replay accept anywhere.
 
@@ -107,7 +107,7 @@ def clean(
     ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only say what would go.")] = False,
     key: Annotated[str | None, Option(help="The private key that signs what this adds to the ledger.")] = None,
-    store: o.StoreAt = o.DEFAULT_STORE,
+    store: o.StoreAt = DEFAULT_STORE,
 ) -> None:
     """Remove the files that no kept run refers to.
 

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from cyclecap.cli import options as o
 from cyclecap.cli.output import Format, print_frame, print_json, print_rows, progress, records, say
 from cyclecap.storage import runs as stored
-from cyclecap.storage.store import Store
+from cyclecap.storage.store import DEFAULT_STORE, Store
 
 Day = Annotated[datetime | None, Option(formats=["%Y-%m-%d"], help="A day in UTC, itself included.")]
 _SHOWN_RUNS = 50
@@ -18,7 +18,7 @@ _SHOWN_ROWS = 8
 
 
 def runs(
-    store: o.StoreAt = o.DEFAULT_STORE,
+    store: o.StoreAt = DEFAULT_STORE,
     status: Annotated[Literal["completed", "failed", "interrupted", "running"] | None, Option()] = None,
     trigger: Annotated[Literal["manual", "schedule", "release"] | None, Option()] = None,
     name: Annotated[str | None, Option(help="The config's name.")] = None,
@@ -56,7 +56,7 @@ def show(
     run: o.RunId = "latest",
     table: Annotated[str | None, Argument(help="Such as coverage, worst_case or basel_comparison.")] = None,
     series: Annotated[str | None, Option(help="Only the rows of this series, book, rating or bank.")] = None,
-    store: o.StoreAt = o.DEFAULT_STORE,
+    store: o.StoreAt = DEFAULT_STORE,
     form: o.As = Format.table,
 ) -> None:
     """Show a run's record, or one of its tables.
@@ -66,11 +66,11 @@ def show(
     opened = Store(store)
     manifest = stored.load(opened, run, tables=table is not None)
     if table is not None:
-        from cyclecap.flows.explain import about
+        from cyclecap.flows.explain import rows_of
         from cyclecap.storage.artifacts import read_table
 
         frame = read_table(opened, stored.parts_of(manifest, table))
-        print_frame(about(frame, {series}) if series else frame, form)
+        print_frame(rows_of(frame, table, series) if series else frame, form)
         return
     tables = [
         {
@@ -114,7 +114,7 @@ def explain(
     series: Annotated[
         str | None, Option(help="Follow this series, book, rating or bank, with its rows at each step.")
     ] = None,
-    store: o.StoreAt = o.DEFAULT_STORE,
+    store: o.StoreAt = DEFAULT_STORE,
     form: o.As = Format.table,
 ) -> None:
     """Walk a figure back through model, settings and prepared data to its raw source.
@@ -173,7 +173,7 @@ def diff(
         Literal["capital", "differences", "revisions"] | None,
         Option(help="Print one part alone; CSV has capital by default."),
     ] = None,
-    store: o.StoreAt = o.DEFAULT_STORE,
+    store: o.StoreAt = DEFAULT_STORE,
     form: o.As = Format.table,
 ) -> None:
     """Show what changed, and split each change in capital into new quarters, revised history, settings and code.
@@ -199,23 +199,23 @@ def diff(
     else:
         say(f"From run {first['run_id']} to run {second['run_id']}\n")
         found = parts["differences"]()
-        print_frame(found, form) if len(found) else say("Data, settings, code and results are the same.")
+        if len(found):
+            print_frame(found, form)
+        else:
+            say("Data, settings, code and results are the same.")
         if count := len(parts["revisions"]()):
             say(f"\n{count} past rates were revised; --part revisions lists them.")
         capital = parts["capital"]()
-        say(
-            "\nCapital that changed, in points of exposure:\n"
-            if (capital["change"] != 0).any()
-            else "\nNo capital figure changed."
-        )
-        if (capital["change"] != 0).any():
-            print_frame(capital[capital["change"] != 0], form)
+        moved = capital[capital["change"] != 0]
+        say("\nCapital that changed, in points of exposure:\n" if len(moved) else "\nNo capital figure changed.")
+        if len(moved):
+            print_frame(moved, form)
 
 
 def report(
     run: o.RunId = "latest",
     output: Annotated[Path | None, Option(help="A folder for the two files; by default the store's reports/.")] = None,
-    store: o.StoreAt = o.DEFAULT_STORE,
+    store: o.StoreAt = DEFAULT_STORE,
 ) -> None:
     """Write a run's HTML report and workbook, from the store alone.
 
@@ -224,10 +224,5 @@ def report(
     from cyclecap.flows.results import write_reports
 
     opened = Store(store)
-    say(
-        "\n".join(
-            write_reports(
-                opened, stored.load(opened, run, tables=True), output or (Path() if opened.is_evidence else None)
-            )
-        )
-    )
+    folder = output or (Path() if opened.is_evidence else None)
+    say("\n".join(write_reports(opened, stored.load(opened, run, tables=True), folder)))

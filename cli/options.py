@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 from cyclecap.cli.output import Format
-
-DEFAULT_STORE = "cyclecap-store"
+from cyclecap.storage.store import DEFAULT_STORE
 
 As = Annotated[Format, Option("--format", help="People see percentages; CSV and JSON hold fractions.")]
 StoreAt = Annotated[str, Option("--store", help="The store: a folder, an fsspec URL or an evidence file.")]

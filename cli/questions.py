@@ -17,6 +17,13 @@ def _fractions(percents: list[float]) -> list[float]:
     return [round(value / 100, 14) for value in percents]
 
 
+def _levels(percents: list[float]) -> list[float]:
+    for value in percents:
+        if not 1 < value < 100:
+            raise InputError(f"--level is in percent, between 1 and 100, such as 99.9; not {value:g}")
+    return _fractions(list(dict.fromkeys(percents)))
+
+
 def coverage(
     file: Annotated[str, Argument(help="Loss rates, or charge-offs with balances.")],
     unit: o.RateUnit = None,
@@ -50,14 +57,12 @@ def coverage(
     """
     from cyclecap import api
 
-    for value in level or ():
-        if not 1 < value < 100:
-            raise InputError(f"--level is in percent, between 1 and 100, such as 99.9; not {value:g}")
+    levels = _levels(level or [99, 99.9])
     options = o.read_options(encoding, decimal, date_order, sheet)
     rates = api.read_rates(file, unit=unit, series=series or (), basis=basis, balances=balances, options=options)
     spec = api.ModelSpec(order=order, drift=drift, innovations=innovations, engine=engine)
     fit = api.fit_rates(rates, spec, start=start, end=end, seasonal=seasonal, nonpositive=nonpositive, floor=floor)
-    table = fit.capital(_fractions(list(dict.fromkeys(level or [99, 99.9]))), given=_fractions(capital or []))
+    table = fit.capital(levels, given=_fractions(capital or []))
     print_frame(table.merge(fit.models[["series", "order", "sigma"]]), form)
 
 
@@ -278,7 +283,7 @@ def stress(
             "failures": {"file": failures, "date_order": date_order} if failures else None,
             **reading,
         },
-        "stress": {"level": _fractions([level])[0], "years": years, "peers": peers},
+        "stress": {"level": _levels([level])[0], "years": years, "peers": peers},
     }
     frame, scores = answer(validate(config, "stress"), table, "stress_backtest")
     shown = ["cert", "name", "scenario", "erw_car", "rank", "net_loss", "rwa", "regulatory_shortfall", "blank_reason"]

@@ -3,26 +3,16 @@
 import os
 import signal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from cyclecap.cli import options as o
 from cyclecap.cli.output import Format, print_frame, print_json, print_rows, progress, say, warn
 from cyclecap.exceptions import CyclecapError, InputError
-from cyclecap.storage.store import Record, Store
-
-if TYPE_CHECKING:
-    from cyclecap.config.settings import Settings
+from cyclecap.storage.store import DEFAULT_STORE, Record, Store, raw_path
 
 _VINTAGE = ["name", "vintage", "retrieved", "change", "last_period", "revised_values", "file"]
-
-
-def _open(config: str | None, store: str | None) -> tuple["Settings", Store]:
-    from cyclecap.config.load import load_settings
-
-    settings = load_settings(config)
-    return settings, Store(store or settings.execution.store or o.DEFAULT_STORE, create=True)
 
 
 def _step_done(record: Record) -> None:
@@ -43,11 +33,11 @@ def run(
     """
     from cyclecap.flows.recalculation import recalculate
     from cyclecap.flows.results import StoredTables, write_reports
-    from cyclecap.flows.run import Run
+    from cyclecap.flows.run import Run, open_config
     from cyclecap.report.contents import Contents
     from cyclecap.report.headlines import DISTRUST, headline_tables
 
-    settings, opened = _open(config, store)
+    settings, opened = open_config(config, store)
     if config is None and Path("cyclecap.toml").is_file():
         warn(["this run is on the bundled sample; for yours, give --config cyclecap.toml"])
     this = Run(settings, opened, reasons=[reason] if reason else [], offline=offline, progress=_step_done)
@@ -123,8 +113,6 @@ def init(
 
 
 def _print_vintages(store: Store, vintages: list[Record], form: Format) -> None:
-    from cyclecap.storage.store import raw_path
-
     print_rows(
         [vintage | {"file": f"{store.location}/{raw_path(vintage['sha256'])}"} for vintage in vintages], _VINTAGE, form
     )
@@ -144,9 +132,10 @@ def sync(
     Example: cyclecap sync --config live
     """
     from cyclecap.flows import sources
+    from cyclecap.flows.run import open_config
     from cyclecap.storage.presence import writing
 
-    settings, opened = _open(config, store)
+    settings, opened = open_config(config, store)
     with writing(opened):
         found = [sources.sync_banks(settings, opened, banks)] if banks else sources.sync(settings, opened)
     if not found:
@@ -154,7 +143,7 @@ def sync(
     _print_vintages(opened, found, form)
 
 
-def vintages(store: o.StoreAt = o.DEFAULT_STORE, form: o.As = Format.table) -> None:
+def vintages(store: o.StoreAt = DEFAULT_STORE, form: o.As = Format.table) -> None:
     """List the downloads that are kept.
 
     Example: cyclecap vintages --format csv
@@ -165,7 +154,7 @@ def vintages(store: o.StoreAt = o.DEFAULT_STORE, form: o.As = Format.table) -> N
     _print_vintages(opened, history(opened), form)
 
 
-def revisions(store: o.StoreAt = o.DEFAULT_STORE, form: o.As = Format.table) -> None:
+def revisions(store: o.StoreAt = DEFAULT_STORE, form: o.As = Format.table) -> None:
     """List the past values that each download revised, and by how much.
 
     Example: cyclecap revisions --format csv
@@ -196,9 +185,10 @@ def serve(
 
     Example: cyclecap serve --config live
     """
+    from cyclecap.flows.run import open_config
     from cyclecap.flows.server import prefect_server
 
-    settings, opened = _open(config, store)
+    settings, opened = open_config(config, store)
     config = str(Path(config).resolve()) if config and Path(config).is_file() else config or "live"
     os.environ["PYTHONSAFEPATH"] = "1"  # flows start with `python -m`, and must not import from the user's folder
     with prefect_server(opened.location, (host, port)) as server:

@@ -195,6 +195,8 @@ class Settings(Section):
             )
         if self.coverage.target_ratings and not self.transitions:
             raise ValueError("coverage.target_ratings needs a [transitions] section")
+        if not self.rates and self.limits.model_dump(exclude_none=True):
+            raise ValueError("limits apply to the capital of loss-rate series, but there are no [[rates]]")
         if not self.rates and any(self.named_series.values()):
             raise ValueError("series are named, but there are no [[rates]]")
         return self

@@ -1,8 +1,8 @@
 """The public API, on pandas objects. Every rate, probability and capital is a fraction."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,10 @@ from cyclecap.confidence.applied import books_confidence
 from cyclecap.confidence.gaussian import Appetites, closed_form
 from cyclecap.confidence.solver import TwoPeriodLosses, horizon_values, market_values, solvency_capital
 from cyclecap.coverage import against_basel, backtest, capital, conditional, portfolio, uncertainty
-from cyclecap.coverage.books import Portfolios, books
+from cyclecap.coverage.books import Book, Portfolios, books
 from cyclecap.coverage.models import ModelSpec, fit_models
 from cyclecap.coverage.prepare import Nonpositive, Seasonal, prepare
-from cyclecap.exceptions import InputError, listed, suggest
+from cyclecap.exceptions import InputError, check_choice, listed, suggest
 from cyclecap.migration.estimate import Method, estimate_matrices
 from cyclecap.migration.rebuild import annual_matrices
 from cyclecap.migration.worst_case import Assumptions, worst_case
@@ -41,9 +41,9 @@ __all__ = [
 LEVELS = (0.99, 0.999)
 
 
-def _check_choice(name: str, value: str, choices: Any) -> None:
-    if value not in get_args(choices):
-        raise InputError(f"unknown {name} '{value}'; {suggest(value, get_args(choices))}")
+def _check_names(names: Iterable[str], known: pd.Series) -> None:
+    for name in sorted(set(names) - set(known)):
+        raise InputError(f"no series '{name}'; {suggest(name, known.unique())}")
 
 
 def _long_rates(rates: pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -61,14 +61,10 @@ def _long_rates(rates: pd.DataFrame | pd.Series) -> pd.DataFrame:
         )
     rates = rates.dropna(subset="rate").astype({"series": str, "period": str, "rate": float})
     parsed = {text: periods.parse(text) for text in rates["period"].unique()}
-    if (
-        rates["period"]
-        .map({text: period.per_year for text, period in parsed.items()})
-        .groupby(rates["series"])
-        .nunique()
-        > 1
-    ).any():
-        raise InputError("a series mixes periods of different frequencies")
+    per_year = rates["period"].map({text: period.per_year for text, period in parsed.items()})
+    frequencies = per_year.groupby(rates["series"]).nunique()
+    if (frequencies > 1).any():
+        raise InputError(f"{frequencies.idxmax()}: mixes periods of different frequencies")
     rates = rates.assign(
         period=rates["period"].map({text: periods.label(*period) for text, period in parsed.items()}),
         adjusted=rates.get("adjusted", False),
@@ -93,9 +89,8 @@ class FittedRates:
     _spec: ModelSpec
     _treatment: dict[str, Any]
 
-    def _books(self, portfolios: Portfolios | None) -> Any:
-        for unit in {unit for held in (portfolios or {}).values() for unit in held} - set(self.models["series"]):
-            raise InputError(f"no series '{unit}'; {suggest(unit, self.models['series'])}")
+    def _books(self, portfolios: Portfolios | None) -> list[Book]:
+        _check_names((unit for held in (portfolios or {}).values() for unit in held), self.models["series"])
         return list(books(self.prepared, self.models, portfolios or {}))
 
     def capital(self, levels: Sequence[float] = LEVELS, *, given: Sequence[float] = ()) -> pd.DataFrame:
@@ -119,6 +114,8 @@ class FittedRates:
     ) -> tuple[pd.DataFrame, pd.DataFrame]:  # fmt: skip
         """Joint and multi-period capital, and each unit's contribution. Horizons default to one period and one year."""
         capital.check_fractions(levels, "a level")
+        if min(horizons, default=1) < 1 or points < 64 or points & (points - 1):
+            raise InputError("each horizon must be 1 period or more, and `points` a power of two from 64")
         return portfolio.assess_books(self._books(portfolios), levels, horizons, seed, points)
 
     def basel_comparison(
@@ -130,6 +127,10 @@ class FittedRates:
         seed: int = 0,
     ) -> pd.DataFrame:
         """The one-year triplet of each regime's capital. `terms` gives a series its `asset_class` and `lgd`."""
+        capital.check_fractions([level], "the level")
+        _check_names(terms or {}, self.models["series"])
+        for name in (name for name, given in (terms or {}).items() if not {"asset_class", "lgd"} <= set(given)):
+            raise InputError(f"the Basel terms of '{name}' need an asset_class and an lgd")
         return against_basel.compare_with_basel(self._books(portfolios), terms or {}, level, seed)
 
     def intervals(
@@ -168,14 +169,13 @@ def fit_rates(
     seasonal: Seasonal = "auto", nonpositive: Nonpositive = "exclude", floor: float = 1e-6,
 ) -> FittedRates:  # fmt: skip
     """A probit ARIMA model for each series. `rates` is what `read_rates` returns, or a column a series over periods."""
-    _check_choice("seasonal", seasonal, Seasonal)
-    _check_choice("nonpositive", nonpositive, Nonpositive)
+    check_choice("seasonal", seasonal, Seasonal)
+    check_choice("nonpositive", nonpositive, Nonpositive)
     capital.check_fractions([floor], "the floor")
     treatment: dict[str, Any] = {"nonpositive": nonpositive, "floor": floor}
-    prepared, spec = (
-        prepare(_long_rates(rates), start=start, end=end, seasonal=seasonal, **treatment),
-        spec or ModelSpec(),
-    )
+    rates, spec = _long_rates(rates), spec or ModelSpec()
+    _check_names(spec.orders, rates["series"])
+    prepared = prepare(rates, start=start, end=end, seasonal=seasonal, **treatment)
     models = fit_models(prepared, spec)
     if not (models["status"] == "fitted").any():
         causes = [f"{row.series}: {row.reason}" for row in models.itertuples()] or ["none has rates in the window"]
@@ -188,7 +188,7 @@ def matrices_from_history(
     default_rating: str | None = None, fold: bool = False, options: ReadOptions | None = None,
 ) -> pd.DataFrame:  # fmt: skip
     """Annual matrices, with counts, from a Rule 17g-7 file or a table of id, date and rating."""
-    _check_choice("method", method, Method)
+    check_choice("method", method, Method)
     return estimate_matrices(
         read_history(file, scale=scale, default_rating=default_rating, fold=fold, options=options), method, last_year
     )

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any, get_args
 
 
 class CyclecapError(Exception):
@@ -33,6 +34,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     known = list(choices)
     near = difflib.get_close_matches(word, known, n=1)
     return f"did you mean '{near[0]}'?" if near else f"choose from: {listed(known, 30) or '(none)'}"
+
+
+def check_choice(name: str, value: object, choices: Any) -> None:
+    """`choices` is a Literal type."""
+    if value not in get_args(choices):
+        raise InputError(f"unknown {name} '{value}'; {suggest(str(value), get_args(choices))}")
 
 
 def listed(items: Iterable[object], most: int = 6) -> str:

@@ -10,16 +10,15 @@ from prefect.events.worker import EventsWorker
 from prefect.runtime import flow_run
 from prefect.states import Completed
 
-from cyclecap.config.load import load_settings
 from cyclecap.config.settings import Settings
 from cyclecap.exceptions import CyclecapError
 from cyclecap.flows import limits, orchestration, releases
 from cyclecap.flows.results import write_reports
-from cyclecap.flows.run import Run
+from cyclecap.flows.run import Run, open_config
 from cyclecap.flows.sources import gather
 from cyclecap.notes import collect_notes
 from cyclecap.storage import ledger, presence, runs, signing
-from cyclecap.storage.store import Store, canonical, sha256
+from cyclecap.storage.store import canonical, sha256
 
 RELEASE_EVENT = "cyclecap.release"
 ANNOUNCE_AGAIN = timedelta(minutes=10)  # in case the event was lost
@@ -29,17 +28,12 @@ def resource_id(settings: Settings) -> str:
     return f"cyclecap.{settings.name}"
 
 
-def _open(config: str, store: str | None) -> tuple[Settings, Store]:
-    settings = load_settings(config)
-    return settings, Store(store or settings.execution.store or "cyclecap-store", create=True)
-
-
 @flow(persist_result=False)
 def recalculate(
     config: str, store: str | None = None, trigger: Literal["manual", "schedule", "release"] = "manual"
 ) -> State:
     """The recalculation. With the trigger `schedule` or `release` it runs only if one is still due."""
-    settings, opened = _open(config, store)
+    settings, opened = open_config(config, store)
     with presence.holding(opened, f"recalculate-{settings.name}") as held, presence.writing(opened):
         if not held:
             return Completed(
@@ -69,7 +63,7 @@ def recalculate(
 def watch(config: str, store: str | None = None) -> State:
     """Downloads every source and looks at the local files. If a recalculation is due, emits the event that starts
     it."""
-    settings, opened = _open(config, store)
+    settings, opened = open_config(config, store)
     try:
         with presence.writing(opened), collect_notes() as notes:
             runs.recover(opened, signing.private_key(settings.execution.signing_key))

@@ -16,16 +16,23 @@ def about(table: pd.DataFrame, names: set[str]) -> pd.DataFrame:
     return table[table[columns].isin(names).any(axis=1)] if columns else table
 
 
+def rows_of(frame: pd.DataFrame, table: str, subject: str) -> pd.DataFrame:
+    """One subject's rows; a subject that has none is an error."""
+    if (found := about(frame, {subject})).empty:
+        known = (name for column in SUBJECT_COLUMNS if column in frame for name in frame[column].astype(str).unique())
+        raise InputError(f"table {table} has no rows for '{subject}'; {suggest(subject, known)}")
+    return found
+
+
 def explain(store: Store, manifest: Record, table: str, subject: str | None) -> tuple[list[Record], list[Record]]:
     """A link for each table on the way, nearest first, and the raw sources at the end.
 
     With a subject, each link carries that subject's rows, and a series leads to its own source alone.
     """
-    first = read_table(store, runs.parts_of(manifest, table))
+    asked = runs.parts_of(manifest, table)
+    if subject:
+        rows_of(read_table(store, asked), table, subject)
     names = {subject, *manifest["settings"]["portfolios"].get(subject, ())} if subject else set()
-    if subject and about(first, {subject}).empty:
-        known = (name for column in SUBJECT_COLUMNS if column in first for name in first[column].astype(str).unique())
-        raise InputError(f"table {table} has no rows for '{subject}'; {suggest(subject, known)}")
     wanted, links = {table}, []
     for name in reversed(dict.fromkeys(step["step"] for step in manifest["steps"])):
         calls = [step for step in manifest["steps"] if step["step"] == name]

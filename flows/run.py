@@ -6,6 +6,7 @@ from dataclasses import asdict
 from types import TracebackType
 from typing import Self
 
+from cyclecap.config.load import load_settings
 from cyclecap.config.settings import Settings
 from cyclecap.exceptions import CyclecapError, StoreError
 from cyclecap.flows import limits, provenance
@@ -14,13 +15,19 @@ from cyclecap.flows.sources import gather
 from cyclecap.notes import Note, collect_notes, note
 from cyclecap.storage import presence, runs, signing
 from cyclecap.storage.artifacts import read_arrow
-from cyclecap.storage.store import DamagedError, Record, Store, now
+from cyclecap.storage.store import DEFAULT_STORE, DamagedError, Record, Store, now
 from cyclecap.tasks.execute import Call, reuse
 from cyclecap.tasks.step import Step
 
 
 class _NotReusable(Exception):
     pass
+
+
+def open_config(config: str | None, store: str | None) -> tuple[Settings, Store]:
+    """A config's settings, and the store that is named, or else its own."""
+    settings = load_settings(config)
+    return settings, Store(store or settings.execution.store or DEFAULT_STORE, create=True)
 
 
 class Run:

@@ -13,6 +13,7 @@ from cyclecap.exceptions import StoreError
 from cyclecap.storage.backends import Archive, Backend, Folder, Remote
 
 FORMAT = 1
+DEFAULT_STORE = "cyclecap-store"
 Record = dict[str, Any]
 T = TypeVar("T")
 

@@ -21,6 +21,7 @@ from cyclecap.exceptions import InputError, listed, suggest
 from cyclecap.notes import collect_notes, note
 
 SCENARIOS = ("ttc", "pit", "stress")
+MATURITY_YEARS = 2.5
 GROWTH_YEARS = 3
 GROWTH_LIMITS = (0.5, 2.0)
 
@@ -193,7 +194,10 @@ def bank_parameters(
     filled["basel_class"] = exposures["basel_class"].mask(exposures["basel_class"] == "", terms["basel_class"])
     filled["lgd"] = exposures["lgd"].fillna(terms["lgd"])
     filled["lgd_stress"] = exposures["lgd_stress"].fillna(stressed_lgd(exposures["lgd"])).fillna(terms["lgd_stress"])
-    filled["maturity_years"] = exposures["maturity_years"].fillna(terms["maturity_years"]).fillna(2.5)
+    filled["maturity_years"] = exposures["maturity_years"].fillna(terms["maturity_years"])
+    if undated := filled["maturity_years"].isna().sum():
+        note("assumed", "banks", f"{undated} rows have no maturity, and take Basel's {MATURITY_YEARS} years")
+        filled["maturity_years"] = filled["maturity_years"].fillna(MATURITY_YEARS)
     filled["pd"] = exposures["pd"].fillna(terms["pd"]).fillna((terms["loss_ttc"] / filled["lgd"]).clip(upper=1))
     for column, loss, lgd in (("pd_pit", "loss_pit", "lgd"), ("pd_stress", "loss_stress", "lgd_stress")):
         scaled = (terms[column].fillna(terms[loss] / filled[lgd]) * growth).clip(upper=1)

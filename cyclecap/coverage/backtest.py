@@ -43,6 +43,8 @@ def _series_forecasts(name: str, series: pd.DataFrame, spec: ModelSpec, min_peri
     x, rate = series["raw_probit"].to_numpy(), series["rate"].to_numpy()
     origins = [t for t in range(min_periods, len(x)) if not np.isnan(rate[t])]
     stl = series["stl"].any() and min_periods >= MIN_SEASONAL_YEARS * per_year
+    if series["stl"].any() and not stl:
+        note("assumed", name, f"is back-tested unadjusted: `min_periods` is under {MIN_SEASONAL_YEARS} years")
     factors = [seasonal_factors(x[:t], per_year) if stl else np.zeros(t) for t in origins]
     histories = [x[:t] - factor for t, factor in zip(origins, factors, strict=True)]
     records = fit_rows(histories, orders, spec)

@@ -13,8 +13,10 @@ from cyclecap.arima.order import Order
 from cyclecap.arima.search import Criterion, Engine, candidates, search
 from cyclecap.arrays import Floats, blocks, padded
 from cyclecap.coverage import innovations
+from cyclecap.exceptions import check_choice
 from cyclecap.notes import note
 
+Innovations = Literal["normal", "t"]
 MIN_OBSERVATIONS = 12
 MODEL_COLUMNS = [
     "series",
@@ -46,10 +48,13 @@ class ModelSpec:
     max_q: int = 2
     criterion: Criterion = "bic"
     drift: bool = False
-    innovations: Literal["normal", "t"] = "normal"
+    innovations: Innovations = "normal"
     engine: Engine = "fast"
 
     def __post_init__(self) -> None:
+        check_choice("criterion", self.criterion, Criterion)
+        check_choice("innovations", self.innovations, Innovations)
+        check_choice("engine", self.engine, Engine)
         for text in (self.order, *self.orders.values(), f"{self.max_p},{self.d},{self.max_q}"):
             if text is not None:
                 Order.parse(text)

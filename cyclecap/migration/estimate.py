@@ -71,9 +71,8 @@ def _duration_counts(history: History, edges: Ints) -> tuple[Floats, Floats]:
     size, years = len(history.scale), len(edges) - 1
     year_of = _year_of_day(history, edges)
     lengths = np.append(np.diff(edges), 1)
-    left = (edges[np.minimum(year_of + 1, years)] - np.arange(edges[0], history.last_day + 1)).clip(0) / lengths[
-        year_of
-    ]
+    days_left = edges[np.minimum(year_of + 1, years)] - np.arange(edges[0], history.last_day + 1)
+    left = days_left.clip(0) / lengths[year_of]
 
     def count(block: Actions) -> tuple[Floats, Floats, Floats]:
         issuer, day, state = block.worst_of_each_day()
@@ -84,7 +83,8 @@ def _duration_counts(history: History, edges: Ints) -> tuple[Floats, Floats]:
             np.bincount((year.astype(np.int64) + 1) * (size + 2) + held + 1, share, (years + 2) * (size + 2))
             for held in (state, before)
         )
-        return *_spells(issuer, year, state, state, years, size), (gained - lost).reshape(years + 2, -1)[1:-1, 1:-1]
+        handed = (gained - lost).astype(float).reshape(years + 2, -1)[1:-1, 1:-1]
+        return *_spells(issuer, year, state, state, years, size), handed
 
     begun, ended, part_years = (np.sum(parts, axis=0) for parts in zip(*history.packed.map(count), strict=True))
     net = (begun - ended.sum(axis=2))[:-1]

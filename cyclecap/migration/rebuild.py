@@ -1,6 +1,6 @@
 """A matrix for every year, from annual matrices, averages over spans of years, and annual default rates."""
 
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from cyclecap import ratings
 from cyclecap.arrays import Floats, ratio
-from cyclecap.exceptions import InputError, listed, suggest
+from cyclecap.exceptions import InputError, check_choice, listed
 from cyclecap.migration.stack import Stack
 from cyclecap.notes import note
 from cyclecap.sources.yearly import ALL_RATED
@@ -117,8 +117,7 @@ def annual_matrices(
     rates; those rates then replace the default column. `origin` is `observed` for a year's own matrix as given,
     `rebuilt` where default rates went in, and `stylised` for a bare average.
     """
-    if method not in get_args(Rebuild):
-        raise InputError(f"unknown method '{method}'; {suggest(method, get_args(Rebuild))}")
+    check_choice("method", method, Rebuild)
     stack = Stack.of(matrices)
     stack = (stack.folded() if fold else stack).filled()
     width = np.where(stack.first == 0, 9999, stack.last - stack.first + 1)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cyclecap import ratings
 from cyclecap.arrays import Floats
-from cyclecap.exceptions import InputError, listed
+from cyclecap.exceptions import InputError, check_choice, listed
 from cyclecap.notes import note
 from cyclecap.sources.files import File, load, sheets
 from cyclecap.sources.numbers import is_number, is_numeric, read_column, read_numbers, read_years
@@ -43,6 +43,8 @@ def read_matrices(
     Withdrawn and paid-off ratings are removed and the rest of the row is scaled up. A row that misses 100% by more
     than rounding explains is refused, unless `repair` asks for it to be scaled too.
     """
+    if unit is not None:
+        check_choice("unit", unit, MatrixUnit)
     raw, options = load(file), options or ReadOptions()
     found = [(sheet, _locate(sheet, options)) for sheet in sheets(raw, options)]
     tables = [whole(table) for _, table in found if table is not None]

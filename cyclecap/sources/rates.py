@@ -4,14 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from cyclecap import periods
 from cyclecap.arrays import Bools, Floats, Ints, ratio
-from cyclecap.exceptions import InputError, listed, suggest
+from cyclecap.exceptions import InputError, check_choice, listed, suggest
 from cyclecap.notes import note
 from cyclecap.sources.files import File, load
 from cyclecap.sources.numbers import is_numeric, read_numbers
@@ -56,8 +56,9 @@ def read_rates(
     `unit` is needed unless the file declares it or holds amounts. `series` keeps only those named; `name` names a
     file's only series. `balances` is a second file with the loans, where `file` holds charge-offs alone.
     """
-    if unit not in (None, *get_args(Unit)):
-        raise InputError(f"unknown unit '{unit}'; {suggest(str(unit), get_args(Unit))}")
+    for option, value, choices in (("unit", unit, Unit), ("basis", basis, Basis)):
+        if value is not None:
+            check_choice(option, value, choices)
     raw, options = load(file), options or ReadOptions()
     panel = read_panel(raw, options)
     table, by = panel.table, _series_column(panel)

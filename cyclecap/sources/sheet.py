@@ -10,9 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cyclecap.arrays import Bools, Ints
-from cyclecap.exceptions import InputError, listed
+from cyclecap.exceptions import InputError, check_choice, listed
 from cyclecap.notes import note
 
+DecimalMark = Literal[".", ","]
+DateOrder = Literal["dmy", "mdy"]
 MAX_BYTES = 2**30
 MAX_CELLS = 400_000_000
 MAX_COLUMNS = 100_000
@@ -30,9 +32,13 @@ class ReadOptions:
     """What settles a file that could be read in two ways."""
 
     encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
     sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("decimal mark", self.decimal or ".", DecimalMark)
+        check_choice("date order", self.date_order or "dmy", DateOrder)
 
 
 def key(name: str) -> str:

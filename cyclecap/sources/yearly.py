@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cyclecap import ratings
-from cyclecap.exceptions import InputError, listed, suggest
+from cyclecap.exceptions import InputError, check_choice, listed, suggest
 from cyclecap.notes import note
 from cyclecap.periods import label
 from cyclecap.sources.files import File
@@ -46,6 +46,8 @@ def read_default_rates(
     file: File, *, unit: YearlyUnit | None = None, options: ReadOptions | None = None
 ) -> pd.DataFrame:
     """Annual default rates, from a column a rating or from long form: `year`, `rating`, `default_rate`."""
+    if unit is not None:
+        check_choice("unit", unit, YearlyUnit)
     panel = _annual(file, options)
     table, by = panel.table, panel.table.find("rating", "grade")
     if any(map(ratings.is_default, table.header)) and (by is not None or table.find("from") is not None):
