@@ -11,6 +11,7 @@ from typer import Argument, Exit, Option
 
 from cyclecap.cli import options as o
 from cyclecap.cli.output import Format, print_frame, print_json, print_rows, progress, say
+from cyclecap.exceptions import InputError
 from cyclecap.storage import runs, signing
 from cyclecap.storage.store import DEFAULT_STORE, DamagedError, Store
 
@@ -20,6 +21,8 @@ _TARGET = "A run, or an evidence file."
 @contextmanager
 def _checking(target: str | None, store: str) -> Iterator[tuple[Store, str | None]]:
     """The store and run meant. Damage that stops the check is a mismatch, not bad input."""
+    if target and ("." in target or "/" in target) and not os.path.isfile(target):  # no run id has either
+        raise InputError(f"{target}: no such evidence file; a store folder is named with --store")
     try:
         yield (Store(target), None) if target and os.path.isfile(target) else (Store(store), target)
     except DamagedError as error:

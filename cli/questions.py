@@ -121,6 +121,11 @@ def worst_case(
     from cyclecap.flows.scratch import answer
 
     reading = asdict(o.read_options(encoding, decimal, date_order, sheet))
+    if not history and (scale or default_rating or last_year or method != "cohort"):
+        raise InputError(
+            "--scale, --default-rating, --last-year and --method go with --history; in a matrix, call the default "
+            "column D or Default"
+        )
     sources: dict[str, Any] = {"rebuild": rebuild, "fold": fold}
     if matrices or not history:
         sources["matrices"] = (

@@ -47,6 +47,8 @@ def read(
 
     if unit and unit not in _UNITS.get(kind, ()):
         raise InputError(f"--unit {unit} does not apply to {kind}")
+    if (scale or default_rating) and kind != "history":
+        raise InputError("--scale and --default-rating go with --kind history")
     given: Any = unit
     options = o.read_options(encoding, decimal, date_order, sheet)
     readers = {

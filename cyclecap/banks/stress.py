@@ -13,6 +13,7 @@ from cyclecap.notes import note
 from cyclecap.sources.banks import BLANK, LEVERAGE_RATIO, NEGATIVE_RESIDUAL, NO_LOANS
 
 Peers = Literal["size", "charter", "state", "specialty"]
+FEW_BANKS = 20
 _SIZES = {
     "under $100m": 1e8,
     "$100m to $1bn": 1e9,
@@ -45,6 +46,19 @@ def choose_date(banks: pd.DataFrame, as_of: str | None) -> str:
 
 def at_date(table: pd.DataFrame, as_of: str) -> pd.DataFrame:
     return table[table["period"].isin((as_of, ""))].assign(period=as_of).reset_index(drop=True)
+
+
+def _note_weak_inputs(rows: pd.DataFrame) -> None:
+    holders = rows["asset_class"].value_counts()
+    if few := sorted(holders.index[holders < FEW_BANKS]):
+        note(
+            "thin",
+            "banks",
+            f"under {FEW_BANKS} hold {listed(few, 3)}. Correlation add-ons are relative: the riskiest holder takes all "
+            "of one however small its lead, which can halve its ratio",
+        )
+    if len(inverted := rows["cert"][rows["pd_stress"] * rows["lgd_stress"] < rows["pd"] * rows["lgd"]].unique()):
+        note("mild_stress", "banks", f"some class loses less under stress than through the cycle at {listed(inverted)}")
 
 
 def stress_banks(
@@ -85,6 +99,7 @@ def stress_banks(
         )
     elif missing := rows["concentration"].isna().sum():
         note("assumed", "banks", f"{missing} rows have no concentration, and take no penalty for it")
+    _note_weak_inputs(rows)
     rows = risk_weighted(rows.assign(growth_factor=growth[owner]), calibration)
     results = capital_ratios(now, rows, owner, calibration)
     stressed = results[(results["scenario"] == "stress") & results["erw_car"].notna()]

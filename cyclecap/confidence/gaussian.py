@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from cyclecap.exceptions import InputError
+from cyclecap.exceptions import InputError, listed
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Appetites:
 
 def _spread(rho: Any) -> Any:
     if not np.all(np.abs(rho) <= 1):
-        raise InputError(f"a correlation must lie from -1 to 1, not {rho}")
+        raise InputError(f"a correlation must lie from -1 to 1, not {listed(np.ravel(rho))}")
     return np.sqrt(1 - np.square(rho))
 
 

@@ -47,11 +47,13 @@ class Assumptions:
         if not 0 <= self.worst_recovery <= self.average_recovery < 1 or not all(
             0 <= (value or 0) < 1 for value in (self.basel_recovery, self.coupon_recovery)
         ):
-            raise InputError("recoveries must lie from 0% to under 100%, the worst no higher than the average")
+            raise InputError(
+                "recoveries are fractions from 0 to under 1 (0.4 is 40%), the worst no higher than the average"
+            )
         if not self.horizons:
             raise InputError("at least one horizon is needed")
         if not -0.5 < self.interest < 1:
-            raise InputError("the interest rate must lie between -50% and 100%")
+            raise InputError("the interest rate is a fraction between -0.5 and 1 (0.03 is 3%)")
 
     def coupons(self, average: Floats) -> Floats:
         return pricing.par_coupons(
@@ -83,6 +85,11 @@ def worst_case(annual: pd.DataFrame, terms: Assumptions = Assumptions()) -> pd.D
         raise InputError("worst-case capital needs a matrix for each year, which `annual_matrices` makes")
     stack = Stack.of(annual)
     average = stack.p.mean(axis=0)
+    if not average[:, -1].any():
+        raise InputError(
+            "nobody defaults in any year, so there is no worst case to find; if one of a history's grades means "
+            "default, name it with --default-rating"
+        )
     coupon = terms.coupons(average)
     minimum, buffer = parameters("basel2")["minimum_ratio"], buffer_ratio("basel3")
     basel_recovery = terms.worst_recovery if terms.basel_recovery is None else terms.basel_recovery

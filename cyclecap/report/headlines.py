@@ -18,7 +18,7 @@ DISTRUST = {
     "floored": "Rates at or below zero",
     "gap": "Gaps in the data",
     "poor_fit": "Poor fits",
-    "thin": "Few issuers",
+    "thin": "Few issuers or banks",
     "imprecise": "Imprecise simulation",
     "mild_stress": "A stress too mild to rely on",
     "assumed": "Assumptions made for want of input",

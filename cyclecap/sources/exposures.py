@@ -8,6 +8,7 @@ import pandas as pd
 
 from cyclecap.basel.capital import OPTIONAL, check, completed
 from cyclecap.exceptions import InputError
+from cyclecap.notes import note
 from cyclecap.sources.files import File, one_table
 from cyclecap.sources.numbers import read_numbers
 from cyclecap.sources.sheet import ReadOptions, Table, find_table, named, whole
@@ -19,6 +20,12 @@ _NUMBERS = {
     "turnover_eur_m": ("turnover_eur_m", "turnover"),
     "ltv": ("ltv",),
     "exposure": ("exposure", "ead"),
+}
+_LOOKALIKES = {
+    "maturity_years": "maturity|tenor|term",
+    "exposure": "amount|balance|exposure|^ead",
+    "turnover_eur_m": "turnover|sales|revenue",
+    "ltv": "ltv|loan_to_value",
 }
 _SWITCH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
 
@@ -62,6 +69,11 @@ def read_exposures(file: File, *, options: ReadOptions | None = None) -> pd.Data
     names = {at: understood.get(at, name) for at, name in enumerate(table.header) if name}
     if len(set(names.values())) < len(names):
         raise InputError(f"{table.source}: the header has a name twice")
+    for name in (name for at, name in names.items() if at not in understood):
+        for column in (
+            column for column, like in _LOOKALIKES.items() if column not in places and re.search(like, slug(name))
+        ):
+            note("suspect", table.source, f"the column '{name}' is not used; the one that would be is {column}")
     frame = pd.DataFrame({name: columns[name] if at in understood else table.text(at) for at, name in names.items()})
     check(completed(frame), lambda bad, column, cause: table.refuse(bad, places.get(column, 0), cause))
     return frame

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from cyclecap import periods
+from cyclecap import periods, ratings
 from cyclecap.arrays import Bools, Floats, Ints, ratio
 from cyclecap.exceptions import InputError, check_choice, listed, suggest
 from cyclecap.notes import note
@@ -22,6 +22,7 @@ from cyclecap.sources.sheet import ReadOptions, Table, key
 Unit = Literal["fraction", "percent", "percent-annual"]
 Basis = Literal["gross", "net"]
 
+_SUSPECT_PEAK = 0.002  # a loss rate of 20% a year, written as a fraction and read as percent
 _SERIES_NAMES = ("series", "series_id", "portfolio", "segment", "category", "product", "name", "bank", "cert", "id")
 _RATE_NAMES = ("rate", "loss_rate", "charge_off_rate", "default_rate", "value")
 _NOT_RATES = re.compile(
@@ -61,6 +62,8 @@ def read_rates(
             check_choice(option, value, choices)
     raw, options = load(file), options or ReadOptions()
     panel = read_panel(raw, options)
+    if panel.table.find("from") is not None and any(map(ratings.is_default, panel.table.header)):
+        raise InputError(f"{raw.name}: holds transition matrices, not loss rates; `read` takes --kind matrices")
     table, by = panel.table, _series_column(panel)
     panel = replace(panel, others=[at for at in panel.others if at != by])
     if balances is not None:
@@ -154,9 +157,14 @@ def _from_rates(panel: Panel, unit: Unit | None, wanted: Sequence[str], long: bo
                 + ("" if signs.any() else "fraction (0.005 is 0.5% in the period), ")
                 + "percent (0.5 is 0.5% in the period) or percent-annual (2.0 is 0.5% in a quarter)"
             )
+        if chosen == "fraction" and signs.any() and panel.per_year > 1:
+            note("assumed", table.source, "a percent is read as of one period; if of a year, give percent-annual")
         written = numbers.fractions[:, at] if chosen == "fraction" else numbers.values[:, at] / 100
         excessive[:, at] = np.abs(written) >= 1
         rates[:, at] = written / (panel.per_year if chosen == "percent-annual" else 1)
+    highest = np.nanmax(rates, initial=0) * panel.per_year
+    if unit in ("percent", "percent-annual") and not numbers.percent.any() and 0 < highest < _SUSPECT_PEAK:
+        note("suspect", table.source, f"as {unit}, no rate passes {highest:.3%} a year; are the values fractions?")
     return _Cells([table.header[at] for at in columns], columns, rates, [facts.adjusted for facts in about], excessive)
 
 
@@ -178,9 +186,14 @@ def _from_amounts(panel: Panel, stem: str, basis: Basis | None) -> _Cells | None
     for prefix, group in groups.items():
         amount = dict(zip(group, read_numbers(table, list(group.values())).values.T, strict=True))
         table.refuse(amount["loans"] < 0, group["loans"], "is a negative balance")
-        if "gross" in amount and "recoveries" in amount:
-            amount.setdefault("net", amount["gross"] - amount["recoveries"])
         chosen = basis or ("gross" if "gross" in amount else "net")
+        derived = chosen == "net" and amount.keys() & {"gross", "recoveries", "net"} == {"gross", "recoveries"}
+        for role in ("gross", "recoveries") if derived else amount.keys() & {chosen} - {"net"}:
+            if (amount[role] < 0).sum() > (amount[role] > 0).sum():  # a ledger's signs, not a few corrections
+                cause = "is negative, as most of its column is; give charge-offs and recoveries as positive amounts"
+                table.refuse(amount[role] < 0, group[role], cause)
+        if derived:
+            amount["net"] = amount["gross"] - amount["recoveries"]
         if chosen not in amount:
             raise InputError(f"{table.source}: its columns do not give {chosen} charge-offs")
         names.append(

@@ -218,7 +218,9 @@ def table_under(sheet: Sheet, at: int, options: ReadOptions) -> Table:
         aside[row] = True
     if aside.any():
         note(
-            "skipped", sheet.source, f"rows read as footers, comments or repeated headers: {listed(sheet.rows[aside])}"
+            "skipped",
+            sheet.source,
+            "left out as footers, comments or repeated headers: row {listed(sheet.rows[aside])}",
         )
     keep &= ~aside
     cut_row = None
