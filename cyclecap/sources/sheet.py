@@ -220,7 +220,7 @@ def table_under(sheet: Sheet, at: int, options: ReadOptions) -> Table:
         note(
             "skipped",
             sheet.source,
-            "left out as footers, comments or repeated headers: row {listed(sheet.rows[aside])}",
+            f"left out as footers, comments or repeated headers: row {listed(sheet.rows[aside])}",
         )
     keep &= ~aside
     cut_row = None

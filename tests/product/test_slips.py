@@ -19,6 +19,7 @@ EXPOSURES = "asset_class,pd,lgd,Maturity (months)\ncorporate,0.01,0.45,12\n"
         (LEDGER.format("(9)", 2), "read F", 2, "column 'charge_offs': '(9)' is negative"),
         (RATES.format("3.5%"), "read F --unit fraction", 0, "if of a year, give percent-annual"),
         (RATES.format("0.035"), "read F --unit percent-annual", 0, "are the values fractions?"),
+        (RATES.format(3.5) + "Source: our ledger\n", "read F --unit percent", 0, "repeated headers: row 5"),
         ("year,from,A,D\n2001,A,0.9,0.1\n2002,A,0.9,0.1\n", "read F", 2, "--kind matrices"),
         (HISTORY, "worst-case --history F --scale Pass,Loss --horizon 1", 2, "--default-rating"),
         (HISTORY, "worst-case --matrices F --default-rating Loss", 2, "go with --history"),
