@@ -71,18 +71,19 @@ def verify(store: Store, run: str | None = None, public_key: str | None = None, 
         findings.add("", "the evidence file holds no manifest")
     if run is not None:
         scope = [runs.choose(scope, run)]
+    retired, checked = ledger.retired(chain), set(scope)
     needed: dict[str, dict[str, tuple[str, str]]] = {}
     for run_id in scope:
         if run_id in entered:
             with findings.catching(run_id, "manifest"):
                 manifest = runs.manifest_of(store, entered[run_id])
-                needed[run_id] = {} if run_id in ledger.retired(chain) else runs.files_of(manifest)
+                needed[run_id] = {} if run_id in retired else runs.files_of(manifest)
         elif run_id in pending:
             needed[run_id] = runs.files_of(pending[run_id])
         elif store.is_evidence or store.exists(runs.manifest_path(run_id)):
             findings.add(run_id, f"manifest: {runs.manifest_path(run_id)} has no entry in the ledger")
     for entry in chain:
-        if entry.get("run_id") in scope or set(entry.get("runs", ())) & set(scope):
+        if entry.get("run_id") in checked or checked.intersection(entry.get("runs", ())):
             findings.signed += bool(entry["signature"]) and entry["kind"] == "run"
             if public_key and (entry["signature"] or {}).get("public_key") != public_key:
                 findings.add(

@@ -8,7 +8,7 @@ from cyclecap.banks.scenarios import class_scenarios
 from cyclecap.config.settings import Prepare, Simulation, Stress
 from cyclecap.coverage.models import ModelSpec
 from cyclecap.tasks import tables as t
-from cyclecap.tasks.step import step
+from cyclecap.tasks.step import Frames, step
 
 
 @step(
@@ -49,7 +49,7 @@ def build_scenarios(
 )
 def stress_each_bank(
     banks: pd.DataFrame, exposures: pd.DataFrame, scenarios: pd.DataFrame, as_of: str | None, settings: Stress
-) -> tuple[pd.DataFrame, ...]:
+) -> Frames:
     """ERW-CAR by bank, peer group and system."""
     date = stress.choose_date(banks, as_of)
     results, workings = stress.stress_banks(

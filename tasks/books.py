@@ -12,9 +12,8 @@ from cyclecap.coverage.targets import rating_capital
 from cyclecap.exceptions import InputError, suggest
 from cyclecap.notes import note
 from cyclecap.tasks import tables as t
-from cyclecap.tasks.step import step
+from cyclecap.tasks.step import Frames, step
 
-Frames = tuple[pd.DataFrame, ...]
 DETAIL = (t.DETAIL_PREPARED, t.DETAIL_MODELS)
 
 

@@ -7,9 +7,7 @@ from cyclecap.coverage import capital, conditional, diagnostics
 from cyclecap.coverage.models import ModelSpec, fit_models
 from cyclecap.coverage.prepare import prepare
 from cyclecap.tasks import tables as t
-from cyclecap.tasks.step import step
-
-Frames = tuple[pd.DataFrame, ...]
+from cyclecap.tasks.step import Frames, step
 
 
 @step(reads=t.RATES, writes=t.PREPARED, settings="prepare", chunked=True)

@@ -20,10 +20,9 @@ from cyclecap.sources.matrices import read_matrices
 from cyclecap.sources.rates import read_rates
 from cyclecap.sources.yearly import read_default_rates, read_recessions, read_recoveries
 from cyclecap.tasks import tables as t
-from cyclecap.tasks.step import Files, step
+from cyclecap.tasks.step import Files, Frames, step
 
 RawFiles = dict[str, RawFile]
-Frames = tuple[pd.DataFrame, ...]
 RATE_FILES, TRANSITION_FILES, BANK_FILES = Files("rate_files"), Files("transition_files"), Files("bank_files")
 
 

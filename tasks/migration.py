@@ -8,9 +8,7 @@ from cyclecap.migration.buffers import buffers_through_time
 from cyclecap.migration.portfolios import RatingPortfolios, portfolio_weights
 from cyclecap.notes import note
 from cyclecap.tasks import tables as t
-from cyclecap.tasks.step import step
-
-Frames = tuple[pd.DataFrame, ...]
+from cyclecap.tasks.step import Frames, step
 
 
 @step(

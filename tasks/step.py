@@ -5,7 +5,11 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+import pandas as pd
+
 from cyclecap.storage.schema import Schema
+
+Frames = tuple[pd.DataFrame, ...]
 
 
 @dataclass(frozen=True)

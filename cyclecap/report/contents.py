@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+TRIPLET = "capital coverage downturn_coverage coverage_sd worst_period"
 MOST_ROWS = 12  # of series or banks in one picture or table; the workbook and the store have the rest
 
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from cyclecap.report.contents import MOST_ROWS, Contents, with_units
+from cyclecap.report.contents import MOST_ROWS, TRIPLET, Contents, with_units
 
 # The kinds of note that bear on how far to trust the figures, gravest first.
 DISTRUST = {
@@ -33,7 +33,6 @@ def headline_tables(contents: Contents) -> dict[str, pd.DataFrame]:
         if len(table):
             found[title] = with_units(table[columns.split()], table.attrs["units"])
 
-    triplet = "capital coverage downturn_coverage coverage_sd worst_period"
     if contents.rows("coverage"):
         table, shown = contents["coverage"], contents.shown_series()
         some = f" (the {len(shown)} of {table['series'].nunique():,} series that need most)" * (
@@ -42,16 +41,16 @@ def headline_tables(contents: Contents) -> dict[str, pd.DataFrame]:
         add(
             f"Capital for one period, and its coverage triplet{some}",
             table[table["series"].isin(shown)],
-            f"series rule level {triplet}",
+            f"series rule level {TRIPLET}",
         )
     if contents.rows("given_capital"):
-        add("The triplet of the capital that you named", contents["given_capital"].head(MOST_ROWS), f"series {triplet}")
+        add("The triplet of the capital that you named", contents["given_capital"].head(MOST_ROWS), f"series {TRIPLET}")
     if contents.rows("portfolio_capital"):
         table = contents.top("portfolio_capital")
         add(
             "Portfolios",
             table[table["kind"] == "portfolio"].head(4 * MOST_ROWS),
-            f"book horizon_periods rule level {triplet}",
+            f"book horizon_periods rule level {TRIPLET}",
         )
     if contents.rows("basel_comparison"):
         table = contents["basel_comparison"]

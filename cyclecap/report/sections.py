@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from cyclecap.report import pictures
-from cyclecap.report.contents import MOST_ROWS, Contents
+from cyclecap.report.contents import MOST_ROWS, TRIPLET, Contents
 from cyclecap.report.svg import Chart
 
 
@@ -37,7 +37,6 @@ def _weakest_banks(c: Contents) -> pd.DataFrame:
     return c["stress"].query("scenario == 'stress'").sort_values("rank").head(2 * MOST_ROWS)
 
 
-_TRIPLET = "capital coverage downturn_coverage coverage_sd worst_period"
 _SOLVENCY = (
     "book horizon_years default_only debt_acceleration going_concern multiplier correlation correlation_low "
     "correlation_high"
@@ -51,8 +50,8 @@ SECTIONS = (
         "in a downturn. Recessions are shaded. With many series, those that need the most capital are shown.",
         (("coverage", pictures.cycle),),
         (
-            View("coverage", f"series rule level {_TRIPLET}", _shown("coverage")),
-            View("given_capital", f"series {_TRIPLET}"),
+            View("coverage", f"series rule level {TRIPLET}", _shown("coverage")),
+            View("given_capital", f"series {TRIPLET}"),
             View("rating_targets", "series rating rule level capital downturn_coverage"),
             View("outlook", "series period level median_loss loss_quantile", _shown("outlook")),
         ),
@@ -64,7 +63,7 @@ SECTIONS = (
         (
             View(
                 "coverage",
-                f"series level {_TRIPLET}",
+                f"series level {TRIPLET}",
                 lambda c: c.top("coverage", "unconditional").nsmallest(MOST_ROWS, "downturn_coverage"),
             ),
         ),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -69,10 +70,9 @@ def read_exposures(file: File, *, options: ReadOptions | None = None) -> pd.Data
     names = {at: understood.get(at, name) for at, name in enumerate(table.header) if name}
     if len(set(names.values())) < len(names):
         raise InputError(f"{table.source}: the header has a name twice")
-    for name in (name for at, name in names.items() if at not in understood):
-        for column in (
-            column for column, like in _LOOKALIKES.items() if column not in places and re.search(like, slug(name))
-        ):
+    unused = [name for at, name in names.items() if at not in understood]
+    for name, (column, like) in product(unused, _LOOKALIKES.items()):
+        if column not in places and re.search(like, slug(name)):
             note("suspect", table.source, f"the column '{name}' is not used; the one that would be is {column}")
     frame = pd.DataFrame({name: columns[name] if at in understood else table.text(at) for at, name in names.items()})
     check(completed(frame), lambda bad, column, cause: table.refuse(bad, places.get(column, 0), cause))

@@ -88,10 +88,7 @@ def one_table(file: File, options: ReadOptions, locate: Callable[[Sheet], Table 
     found = sheets(raw, options)
     tables = [table for sheet in found if (table := locate(sheet)) is not None]
     if not tables:
-        first = next((row for row in found[0].head() if any(row)), [])
-        raise InputError(
-            f"{raw.name}: found no {wanted}; the file starts with: {listed(filter(None, first), 12)[:300]}"
-        )
+        raise InputError(f"{raw.name}: found no {wanted}; the file starts with: {found[0].opening()}")
     if len(tables) > 1:
         raise InputError(f"{raw.name}: sheets {listed(t.body.name for t in tables)} all hold data; choose with --sheet")
     if len(found) > 1:

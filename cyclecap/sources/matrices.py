@@ -49,10 +49,9 @@ def read_matrices(
     found = [(sheet, _locate(sheet, options)) for sheet in sheets(raw, options)]
     tables = [whole(table) for _, table in found if table is not None]
     if not tables:
-        first = next((row for row in found[0][0].head() if any(row)), [])
         raise InputError(
             f"{raw.name}: holds no transition matrix, which needs a default column (D or Default), or columns "
-            f"from, to and probability; the file starts with: {listed(filter(None, first), 12)[:300]}"
+            f"from, to and probability; the file starts with: {found[0][0].opening()}"
         )
     if len(tables) < len(found):
         note("skipped", raw.name, f"sheets without a matrix: {listed(s.name for s, table in found if table is None)}")

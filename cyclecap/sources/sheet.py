@@ -96,6 +96,10 @@ class Sheet:
     def head(self) -> list[list[str]]:
         return self.cells(0, HEAD_ROWS)
 
+    def opening(self) -> str:
+        """The first row that has text, for an error to quote."""
+        return listed(filter(None, next((row for row in self.head() if any(row)), [])), 12)[:300]
+
     def take(self, keep: Bools) -> "Sheet":
         run = slice(int(keep.argmax()), int(keep.argmax()) + np.count_nonzero(keep))
         if keep[run].all():
