@@ -85,14 +85,18 @@ def sheets(file: File, options: ReadOptions) -> list[Sheet]:
 def one_table(file: File, options: ReadOptions, locate: Callable[[Sheet], Table | None], wanted: str) -> Table:
     """The table that `locate` finds in exactly one sheet; `wanted` describes it for the error."""
     raw = load(file)
-    found = sheets(raw, options)
+    return table_among(sheets(raw, options), raw.name, locate, wanted)
+
+
+def table_among(found: list[Sheet], source: str, locate: Callable[[Sheet], Table | None], wanted: str) -> Table:
+    """As `one_table`, for the sheets already read from the file named `source`."""
     tables = [table for sheet in found if (table := locate(sheet)) is not None]
     if not tables:
-        raise InputError(f"{raw.name}: found no {wanted}; the file starts with: {found[0].opening()}")
+        raise InputError(f"{source}: found no {wanted}; the file starts with: {found[0].opening()}")
     if len(tables) > 1:
-        raise InputError(f"{raw.name}: sheets {listed(t.body.name for t in tables)} all hold data; choose with --sheet")
+        raise InputError(f"{source}: sheets {listed(t.body.name for t in tables)} all hold data; choose with --sheet")
     if len(found) > 1:
-        note("skipped", raw.name, f"read sheet '{tables[0].body.name}'; the others hold no such table")
+        note("skipped", source, f"read sheet '{tables[0].body.name}'; the others hold no such table")
     return tables[0]
 
 

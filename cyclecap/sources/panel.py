@@ -9,7 +9,7 @@ import pyarrow as pa
 from cyclecap.arrays import Ints
 from cyclecap.exceptions import InputError
 from cyclecap.sources.dates import is_period, read_periods
-from cyclecap.sources.files import File, one_table
+from cyclecap.sources.files import File, load, sheets, table_among
 from cyclecap.sources.numbers import is_number
 from cyclecap.sources.sheet import ReadOptions, Sheet, Table, key, table_under, whole
 
@@ -35,7 +35,14 @@ class Panel:
 
 
 def read_panel(file: File, options: ReadOptions) -> Panel:
-    table = whole(one_table(file, options, lambda sheet: _locate(sheet, options), "table of periods and numbers"))
+    """The file's one table of periods and numbers."""
+    raw = load(file)
+    return panel_among(sheets(raw, options), raw.name, options)
+
+
+def panel_among(found: list[Sheet], source: str, options: ReadOptions) -> Panel:
+    """As `read_panel`, for the sheets already read from the file named `source`."""
+    table = whole(table_among(found, source, lambda sheet: _locate(sheet, options), "table of periods and numbers"))
     year, part = table.find("year"), table.find("quarter", "qtr", "q", "month")
     timely = {at for at, name in enumerate(table.header) if key(name) in {*map(key, _PERIOD_NAMES), "qtr", "q"}}
     if year is not None and part is not None and not is_period(table.text(part)[0]):
