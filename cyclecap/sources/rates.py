@@ -1,4 +1,4 @@
-"""Loss-rate files, wide or long, as rates or as charge-offs with balances."""
+"""Loss-rate files, wide or long, as rates or as charge-offs with balances, and the FDIC's workbook."""
 
 import re
 from collections import Counter
@@ -12,12 +12,13 @@ import pandas as pd
 from cyclecap import periods, ratings
 from cyclecap.arrays import Bools, Floats, Ints, ratio
 from cyclecap.exceptions import InputError, check_choice, listed, suggest
-from cyclecap.notes import note
-from cyclecap.sources.files import File, load
+from cyclecap.notes import collect_notes, note
+from cyclecap.sources.banking_profile import LOAN_TYPES, Profile, find_profiles, read_profile
+from cyclecap.sources.files import File, RawFile, load, sheets
 from cyclecap.sources.numbers import is_numeric, read_numbers
-from cyclecap.sources.panel import Panel, read_panel
+from cyclecap.sources.panel import Panel, panel_among, read_panel
 from cyclecap.sources.publishers import declared, loan_category
-from cyclecap.sources.sheet import ReadOptions, Table, key
+from cyclecap.sources.sheet import ReadOptions, Sheet, Table, key
 
 Unit = Literal["fraction", "percent", "percent-annual"]
 Basis = Literal["gross", "net"]
@@ -52,16 +53,104 @@ def read_rates(
     balances: File | None = None,
     options: ReadOptions | None = None,
 ) -> pd.DataFrame:
-    """Loss rates as fractions a period, oldest first: `series`, `period`, `rate`, `adjusted`.
+    """Read a file of loss rates, or of charge-offs with the loans that they fell on.
 
-    `unit` is needed unless the file declares it or holds amounts. `series` keeps only those named; `name` names a
-    file's only series. `balances` is a second file with the loans, where `file` holds charge-offs alone.
+    Parameters
+    ----------
+    file
+        A wide or long table in any supported format, or the FDIC's Quarterly Banking Profile workbook as downloaded.
+        The workbook gives the twelve series of `sample:fdic_industry_losses.csv`.
+    unit
+        "fraction" or "percent" of one period, or "percent-annual". Needed unless the file declares it or holds amounts.
+    series
+        Keep only the series named.
+    name
+        A name for the only series that the file has, or that `series` keeps.
+    basis
+        For amounts: "gross" charge-offs, the default where the file has them, or "net" of recoveries.
+    balances
+        A second file with the loans, where `file` holds charge-offs alone.
+    options
+        The sheet, encoding, decimal mark or order of dates, where the file leaves a doubt.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `series`, `period`, `rate` (a fraction a period) and `adjusted` (whether the file says that the series is
+        seasonally adjusted), oldest first in each series.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be used. The message names the file, the place and the cause.
+
+    Examples
+    --------
+    >>> rates = read_rates("sample:fdic_industry_losses.csv", series=["credit_cards"], basis="net")
     """
     for option, value, choices in (("unit", unit, Unit), ("basis", basis, Basis)):
         if value is not None:
             check_choice(option, value, choices)
     raw, options = load(file), options or ReadOptions()
-    panel = read_panel(raw, options)
+    found = sheets(raw, options)
+    profiles = find_profiles(found)
+    if not profiles:
+        return _read_table(raw, found, unit, series, name, basis, balances, options)
+
+    # A copy of the FDIC's workbook that its user has made into a plain table, say by naming rows, is read as that.
+    try:
+        with collect_notes() as notes:
+            rates = _read_table(raw, found, unit, series, name, basis, balances, options)
+    except InputError:
+        pass  # the FDIC's own layout is never a plain table
+    else:
+        for entry in notes:
+            note(entry.kind, entry.subject, entry.message)
+        return rates
+
+    profile = _only_profile(profiles, raw.name, len(found))
+    source = profile.sheet.source
+    if balances is not None:
+        raise InputError(f"{source}: the Quarterly Banking Profile holds its own loans; leave out --balances")
+    if unit is not None:
+        note("skipped", source, f"the unit '{unit}' was not used, as the rates are worked out from amounts")
+    return read_profile(profile, _chosen(list(LOAN_TYPES), series, name, source), basis or "gross", options)
+
+
+def _only_profile(profiles: list[Profile], source: str, sheet_count: int) -> Profile:
+    names = [profile.sheet.name for profile in profiles]
+    if len(profiles) > 1:
+        raise InputError(f"{source}: sheets {listed(names)} all hold the FDIC's loan performance; choose with --sheet")
+    if sheet_count > 1:
+        note("skipped", source, f"read sheet '{names[0]}' and left out the others")
+    return profiles[0]
+
+
+def _chosen(labels: list[str], series: Sequence[str], name: str | None, source: str) -> dict[str, str]:
+    """The name of each series to return, and its label in the file."""
+    for wanted in series:
+        if wanted not in labels and wanted != name:
+            raise InputError(f"{source}: no series '{wanted}'; {suggest(wanted, labels)}")
+    kept = [label for label in labels if not series or label in series or name in series]
+    if name is None:
+        return {label: label for label in kept}
+    if len(kept) > 1:
+        raise InputError(f"{source}: `name` is for a file with one series, but it has {listed(kept)}")
+    return {name: kept[0]}
+
+
+def _read_table(
+    raw: RawFile,
+    found: list[Sheet],
+    unit: Unit | None,
+    series: Sequence[str],
+    name: str | None,
+    basis: Basis | None,
+    balances: File | None,
+    options: ReadOptions,
+) -> pd.DataFrame:
+    """The rates in a plain table, wide or long."""
+    panel = panel_among(found, raw.name, options)
     if panel.table.find("from") is not None and any(map(ratings.is_default, panel.table.header)):
         raise InputError(f"{raw.name}: holds transition matrices, not loss rates; `read` takes --kind matrices")
     table, by = panel.table, _series_column(panel)
@@ -83,15 +172,8 @@ def read_rates(
     order = np.lexsort((panel.numbers, codes))
     groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
     places = {label: (groups[0], at) if by is None else (groups[at], 0) for at, label in enumerate(names)}
-    for wanted in series:
-        if wanted not in places and wanted != name:
-            raise InputError(f"{table.source}: no series '{wanted}'; {suggest(wanted, places)}")
-    places = {label: place for label, place in places.items() if not series or label in series or name in series}
-    if name is not None:
-        if len(places) > 1:
-            raise InputError(f"{table.source}: `name` is for a file with one series, but it has {listed(places)}")
-        places = {name: next(iter(places.values()))}
-    return _long_frame(panel, cells, places)
+    chosen = _chosen(list(places), series, name, table.source)
+    return _long_frame(panel, cells, {given: places[label] for given, label in chosen.items()})
 
 
 def _series_column(panel: Panel) -> int | None:
