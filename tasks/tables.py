@@ -34,10 +34,10 @@ def _table(name: str, description: str, key: str, others: str) -> Schema:
 
 _TRIPLET = "coverage downturn_coverage coverage_sd worst_period"
 _SIMULATED = f"{_TRIPLET} coverage_se downturn_coverage_se coverage_sd_se"
-_PREPARED = "rate? status stl raw_probit? probit?"
+_PREPARED = "rate? status stl raw_probit? probit? seasonal seasonal_factor"
 _MODEL = (
     "status reason order? mean:flag params? sigma? dof? log_likelihood? aic? bic? observations converged "
-    "root_problem? engine"
+    "root_problem? engine caution"
 )
 _RATIOS = "ratio_basel1 ratio_basel2 ratio_basel3_buffer ratio_basel3 implied_buffer"
 _CONFIDENCE = """horizon_years default_only debt_acceleration going_concern multiplier? default_only_se?
@@ -62,9 +62,14 @@ NEXT_LOSSES = _table("next_losses", "The next period's loss distribution", "seri
 LOSS_QUANTILES = _table(
     "loss_quantiles", "Each period's loss quantiles", "series period level", "median_loss loss_quantile"
 )
-OUTLOOK = _table("outlook", "The next period's loss quantiles", "series period level", "median_loss loss_quantile")
+OUTLOOK = _table(
+    "outlook", "The next period's loss quantiles", "series period level", "median_loss loss_quantile caution"
+)
 COVERAGE = _table(
-    "coverage", "Capital for one period, and its coverage triplet", "series rule level", f"capital {_TRIPLET} uplift?"
+    "coverage",
+    "Capital for one period, and its coverage triplet",
+    "series rule level",
+    f"capital {_TRIPLET} uplift? caution",
 )
 COVERAGE_VECTORS = _table(
     "coverage_vectors", "Each capital's coverage in every period", "series rule level period", "coverage"
@@ -75,20 +80,20 @@ DETAIL_PREPARED = _table(
 )
 DETAIL_MODELS = _table("detail_models", "Models of the series analysed in detail", "series", _MODEL)
 GIVEN_CAPITAL = _table(
-    "given_capital", "The triplet of each capital figure named in the settings", "series capital", _TRIPLET
+    "given_capital", "The triplet of each capital figure named in the settings", "series capital", f"{_TRIPLET} caution"
 )
 RATING_TARGETS = _table(
     "rating_targets",
     "Capital that is as safe as a rating",
     "series rating rule",
-    f"annual_default_rate first_year last_year level capital {_TRIPLET}",
+    f"annual_default_rate first_year last_year level capital {_TRIPLET} caution",
 )
 PORTFOLIO_CAPITAL = _table(
     "portfolio_capital",
     "Capital of portfolios and series over each horizon",
     "book horizon_periods rule level",
     f"""kind capital capital_se capital_amount? {_SIMULATED} expected_loss expected_shortfall expected_shortfall_se
-    diversification_benefit? diversification_benefit_se?""",
+    diversification_benefit? diversification_benefit_se? caution""",
 )
 CONTRIBUTIONS = _table(
     "contributions",
@@ -97,26 +102,30 @@ CONTRIBUTIONS = _table(
     "weight contribution contribution_se standalone standalone_se",
 )
 CORRELATIONS = _table(
-    "correlations", "Correlations of the units' innovations, as used", "book series other", "correlation"
+    "correlations",
+    "Correlations of the units' innovations, as used",
+    "book series other",
+    "correlation year_correlation",
 )
 BASEL_COMPARISON = _table(
     "basel_comparison",
     "The one-year coverage that Basel's capital plus expected loss achieves",
     "book regime",
-    f"kind pd minimum_capital buffer expected_loss capital {_SIMULATED} level enough_on_average enough_in_downturn",
+    f"kind pd minimum_capital buffer expected_loss capital {_SIMULATED} level enough_on_average enough_in_downturn "
+    "caution",
 )
 INTERVALS = _table(
     "intervals",
     "Parametric bootstrap intervals",
     "series rule level",
     """confidence draws capital capital_low capital_high downturn_coverage downturn_coverage_low downturn_coverage_high
-    capital_low_se capital_high_se downturn_coverage_low_se downturn_coverage_high_se""",
+    capital_low_se capital_high_se downturn_coverage_low_se downturn_coverage_high_se caution""",
 )
 WINDOW_SENSITIVITY = _table(
     "window_sensitivity",
     "Capital on shorter windows",
     "series window rule level",
-    "first_period last_period order capital downturn_coverage change?",
+    "first_period last_period order capital downturn_coverage change? caution",
 )
 BACKTEST_FORECASTS = _table(
     "backtest_forecasts", "Out-of-sample forecasts", "series model period", "order? mu sigma dof? rate pit"
@@ -182,7 +191,9 @@ CONFIDENCE_MULTIPLIER = _table(
 FORWARD_DEFAULT = _table(
     "forward_default", "The forward default probability for Gaussian losses", "rho first_loss", "forward_default"
 )
-CONFIDENCE_CAPITAL = _table("confidence_capital", "Capital under the three solvency tests", "book kind", _CONFIDENCE)
+CONFIDENCE_CAPITAL = _table(
+    "confidence_capital", "Capital under the three solvency tests", "book kind", f"{_CONFIDENCE} caution"
+)
 RATING_CONFIDENCE = _table("rating_confidence", "The same for the rating portfolios' history", "book kind", _CONFIDENCE)
 
 BANKS = _table(
@@ -222,7 +233,7 @@ STRESS = _table(
 )
 STRESS_SUMMARY = _table(
     "stress_summary",
-    "ERW-CAR in the system and in peer groups",
+    "ERW-CAR in the system and in peer groups; its moments leave out banks with almost no loans",
     "scope group scenario",
     """banks rated erw_car? mean? weighted_mean? median? sd? iqr? skewness? expected_loss:amount net_loss rwa
     below_regulatory regulatory_shortfall below_insolvency insolvency_shortfall""",

@@ -10,8 +10,14 @@ from cyclecap.notes import note
 
 
 def auc(risk: pd.Series, failed: Bools) -> tuple[float, float]:
-    """The area under the ROC curve, with DeLong's standard error. A bank without a score ranks safest."""
-    risk = risk.fillna(-np.inf)
+    """The area under the ROC curve, and DeLong's standard error of it.
+
+    Args:
+        risk: Each bank's score, the riskiest highest. A bank without one is left out: a blank says nothing of risk.
+        failed: Whether each bank failed.
+    """
+    scored = risk.notna().to_numpy()
+    risk, failed = risk[scored], failed[scored]
     outranks = risk.rank() - risk.groupby(failed).rank()
     of_failed, of_others = outranks[failed] / (~failed).sum(), outranks[~failed] / failed.sum()
     return of_failed.mean(), np.sqrt(of_failed.var() / len(of_failed) + of_others.var() / len(of_others))
@@ -20,7 +26,19 @@ def auc(risk: pd.Series, failed: Bools) -> tuple[float, float]:
 def against_failures(
     results: pd.DataFrame, banks: pd.DataFrame, exposures: pd.DataFrame, failures: pd.DataFrame, years: int = 5
 ) -> pd.DataFrame:
-    """A row a ranking, scored on the failures in the `years` after the results' date."""
+    """How well each ranking ordered the banks that failed in the `years` after the results' date.
+
+    Args:
+        results: The results by bank and scenario, from `stress_banks`.
+        banks: A row for each bank and quarter, from `read_banks`.
+        exposures: A row for each bank, quarter and asset class, from `read_banks`.
+        failures: The `cert` and `period` of each failure.
+        years: How long the banks are followed.
+
+    Returns:
+        A row a ranking. `banks` and `failures` count all banks; `auc` leaves out the `unscored`, with a note. A
+        ranking that scores no failure, or no survivor, has no row.
+    """
     as_of = results["period"].iloc[0]
     now, rows, last = (
         at_date(banks, as_of).set_index("cert"),
@@ -54,13 +72,20 @@ def against_failures(
         "construction loans over Tier 1": over(construction, now["tier1"]),
     }
     common = {"period": as_of, "last_period": last, "banks": len(now), "failures": failed.sum()}
-    return pd.DataFrame(
-        {
-            "ranking": name,
-            **common,
-            "unscored": risk.isna().sum(),
-            **dict(zip(("auc", "auc_se"), auc(risk, failed), strict=True)),
-        }
-        for name, risk in rankings.items()
-        if risk.notna().any()
-    )
+    scores = []
+    for name, risk in rankings.items():
+        scored = risk.notna().to_numpy()
+        unscored, scored_failures = (~scored).sum(), failed[scored].sum()
+        if not 0 < scored_failures < scored.sum():
+            note("skipped", name, f"no back-test: it scores {scored.sum()} banks, of which {scored_failures} failed")
+            continue
+        if unscored:
+            note(
+                "skipped",
+                name,
+                f"its AUC leaves out {unscored} of {len(now)} banks that have no score, and {failed[~scored].sum()} of "
+                f"the {failed.sum()} failures with them",
+            )
+        area, error = auc(risk, failed)
+        scores.append({"ranking": name, **common, "unscored": unscored, "auc": area, "auc_se": error})
+    return pd.DataFrame(scores)

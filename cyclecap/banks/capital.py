@@ -11,12 +11,27 @@ from cyclecap.basel import irb
 from cyclecap.basel.regimes import parameters
 from cyclecap.exceptions import InputError
 
+PAPER_FLOOR = 0.2  # the paper's LB, which is about Basel's correlation for a corporate loan
+
 
 @dataclass(frozen=True)
 class Calibration:
-    """The floor of the stressed correlation, the upper bounds of its three parts, and the two capital thresholds."""
+    """The stressed correlation Rᴴ (eq. 17 to 20), and the ratios that shortfalls are measured against.
 
-    floor: float = 0.2
+    Attributes:
+        floor: The lowest Rᴴ. By default each class starts from its own Basel correlation, and the three bounds are
+            scaled to suit it (see `floors_and_scales`). A number gives every class that floor and the bounds as they
+            stand; the paper's is 0.2.
+        class_bound: The most that is added for a class with a high through-the-cycle PD (eq. 18).
+        concentration_bound: The most that is added for a concentrated holder (eq. 19).
+        stress_bound: The most that is added for a holder with a high stress PD (eq. 20).
+        confidence: The quantile of the loss distribution that the capital charge covers (eq. 16).
+        regulatory_ratio: The ERW-CAR that a sound bank should reach. It borrows Basel's 8%, but applies to this
+            model's risk weights, so a shortfall against it breaches no rule.
+        insolvency_ratio: The ERW-CAR below which a bank counts as insolvent.
+    """
+
+    floor: float | None = None
     class_bound: float = 0.1
     concentration_bound: float = 0.1
     stress_bound: float = 0.1
@@ -25,10 +40,30 @@ class Calibration:
     insolvency_ratio: float = 0.02
 
     def __post_init__(self) -> None:
-        if not all(0 <= value < 1 for value in vars(self).values()) or self.confidence < 0.5:
+        given = [value for value in vars(self).values() if value is not None]
+        if not all(0 <= value < 1 for value in given) or self.confidence < 0.5:
             raise InputError("each value must be a fraction below 1, and the confidence at least 0.5")
-        if self.floor + self.class_bound + self.concentration_bound + self.stress_bound >= 1:
-            raise InputError("the correlation's floor and three upper bounds must add up to less than 1")
+        floor = PAPER_FLOOR if self.floor is None else self.floor
+        if floor + self.class_bound + self.concentration_bound + self.stress_bound >= 1:
+            raise InputError(f"the correlation's floor ({floor:g}) and three upper bounds must add up to less than 1")
+
+    def floors_and_scales(self, basel_classes: np.ndarray, pds: Floats) -> tuple[Floats, Floats]:
+        """Each row's floor of Rᴴ, and the factor on its three bounds, from its Basel class and PD.
+
+        The paper's floor and bounds suit corporate loans. Cards have a fifth of their correlation and several times
+        their PD, and the same figures would give them a risk weight of over 600%. So the floor is Basel's own
+        correlation, and the bounds keep the proportion to the class's correlation that the paper's have to 0.2: by
+        default the Rᴴ of cards runs from 0.04 to 0.1, as the paper's runs from 0.2 to 0.5.
+
+        The factor takes the middle of the class's range. Basel's correlation falls as the PD rises, and add-ons that
+        fell with it would let a higher PD lower the charge.
+        """
+        ones = np.ones(len(pds))
+        if self.floor is not None:
+            return self.floor * ones, ones
+        highest = irb.correlation(basel_classes, np.zeros(len(pds)))
+        lowest = irb.correlation(basel_classes, ones)
+        return irb.correlation(basel_classes, pds), (highest + lowest) / 2 / PAPER_FLOOR
 
 
 def above_median(values: pd.Series, groups: pd.Series | Floats) -> Floats:
@@ -45,23 +80,41 @@ def capital_charge(rows: pd.DataFrame, tail_correlation: Floats | None, confiden
     r = irb.correlation(classes, pd_)
     tail = irb.tail_default_rate(pd_, r, r if tail_correlation is None else tail_correlation, confidence)
     unexpected = np.maximum(rows["lgd_stress"].to_numpy() * tail - pd_ * rows["lgd"].to_numpy(), 0)
-    return unexpected * irb.maturity_adjustment(classes, pd_, rows["maturity_years"].to_numpy())
+    charge: Floats = unexpected * irb.maturity_adjustment(classes, pd_, rows["maturity_years"].to_numpy())
+    return charge
 
 
 def risk_weighted(rows: pd.DataFrame, calibration: Calibration) -> pd.DataFrame:
-    """Each bank's asset classes with the parts of Rᴴ (eq. 17 to 20), the charge, and risk-weighted assets (eq. 14)."""
+    """Each bank's asset classes with their stressed correlation, capital charge and risk-weighted assets.
+
+    Args:
+        rows: A row for each bank and asset class, from `bank_parameters`, with its `concentration`.
+        calibration: The floor and bounds of the stressed correlation.
+
+    Returns:
+        `rows` with ξ, θ and ζ (eq. 18 to 20) as `class_correlation`, `concentration_correlation` and
+        `stress_correlation`; their sum Rᴴ as `tail_correlation`; `capital_charge` (eq. 15); and `rwa` (eq. 14).
+    """
     classes = pd.factorize(rows["asset_class"])[0]
-    typical = rows["pd"].groupby(classes).median()
-    parts = {
-        "class_correlation": calibration.floor
-        + calibration.class_bound * above_median(typical, np.zeros(len(typical)))[classes],
-        "concentration_correlation": calibration.concentration_bound * above_median(rows["concentration"], classes),
-        "stress_correlation": calibration.stress_bound * above_median(rows["pd_stress"], classes),
-    }
-    tail = np.sum(list(parts.values()), axis=0)
-    charge = capital_charge(rows, tail, calibration.confidence)
-    rwa = charge / parameters("basel2")["minimum_ratio"] * rows["exposure"]
-    return rows.assign(**parts, tail_correlation=tail, capital_charge=charge, rwa=rwa)
+    class_pds = rows["pd"].groupby(classes).median()
+    class_excess = above_median(class_pds, np.zeros(len(class_pds)))[classes]
+
+    floor, scale = calibration.floors_and_scales(rows["basel_class"].to_numpy(), rows["pd"].to_numpy())
+    xi = floor + scale * calibration.class_bound * class_excess
+    theta = scale * calibration.concentration_bound * above_median(rows["concentration"], classes)
+    zeta = scale * calibration.stress_bound * above_median(rows["pd_stress"], classes)
+    tail_correlation = xi + theta + zeta
+
+    charge = capital_charge(rows, tail_correlation, calibration.confidence)
+    risk_weight = charge / parameters("basel2")["minimum_ratio"]
+    return rows.assign(
+        class_correlation=xi,
+        concentration_correlation=theta,
+        stress_correlation=zeta,
+        tail_correlation=tail_correlation,
+        capital_charge=charge,
+        rwa=risk_weight * rows["exposure"],
+    )
 
 
 def capital_ratios(
@@ -69,8 +122,9 @@ def capital_ratios(
 ) -> pd.DataFrame:
     """A row for each bank and scenario; `owner` is each exposure row's place in `banks`.
 
-    Net loss is expected loss less reserves, and less profit through the cycle. Where it exceeds the capital, the
-    deficit is divided by loans: over risk-weighted assets, more risk would make an insolvent bank look better.
+    Net loss is expected loss less reserves, and through the cycle less `long_run_profit` too. Where it exceeds the
+    capital, the deficit is divided by loans: over risk-weighted assets, more risk would make an insolvent bank look
+    better. Both shortfalls are measured on this model's risk-weighted assets, not on those that the bank reports.
     """
 
     def total(values: pd.Series) -> Floats:
@@ -86,7 +140,7 @@ def capital_ratios(
         SCENARIOS, (("pd", "lgd"), ("pd_pit", "lgd"), ("pd_stress", "lgd_stress")), strict=True
     ):
         expected = total(rows["exposure"] * rows[pd_] * rows[lgd])
-        net = expected - banks["reserves"] - (banks["profit"] if scenario == "ttc" else 0)
+        net = expected - banks["reserves"] - (banks["long_run_profit"] if scenario == "ttc" else 0)
         left = (banks["capital"] - net).where(blank == "")
         erw_car = pd.Series(ratio(left, np.where(left < 0, banks["loans"], rwa)), banks.index)
         frames.append(

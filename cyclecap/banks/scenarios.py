@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from cyclecap import periods
 from cyclecap.basel.regimes import ASSET_CLASSES
@@ -24,6 +23,7 @@ SCENARIOS = ("ttc", "pit", "stress")
 MATURITY_YEARS = 2.5
 GROWTH_YEARS = 3
 GROWTH_LIMITS = (0.5, 2.0)
+PROFIT_YEARS = 5  # a record shorter than this is noted
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,8 @@ CLASSES = {
     "construction": ClassTerms("corporate", 0.45, ("construction", *_PROPERTY), proxy_factor=1.5),
     "commercial_real_estate": ClassTerms("corporate", 0.35, _PROPERTY),
     "multifamily": ClassTerms("corporate", 0.35, ("multifamily", *_PROPERTY)),
-    "other": ClassTerms("corporate", 0.45, _ALL),
+    # The series of all loans is the second choice: cards, which this class does not hold, make much of its losses.
+    "other": ClassTerms("corporate", 0.45, ("rest", *_ALL)),
 }
 
 
@@ -63,11 +64,13 @@ def stressed_lgd(lgd: Any) -> Any:
 
 
 def _losses(book: Book, level: float, years: int, seed: int, points: int) -> dict[str, float]:
-    paths = book.paths(book.per_year)
-    expected = ndtr(paths.mean / np.sqrt(1 + paths.scale**2 * paths.covariance.diagonal())).sum(axis=1)
     crossing = joint_loss(book, years * book.per_year, seed, points, ahead=True).at_level("downturn", level)
-    stress = {"loss_stress": crossing.capital, "loss_stress_se": crossing.capital_error("downturn")}
-    return {"loss_ttc": book.history().mean() * book.per_year, "loss_pit": expected[-1], **stress}
+    return {
+        "loss_ttc": book.mean_annual_losses()[0],
+        "loss_pit": book.expected_losses(book.per_year)[-1],
+        "loss_stress": crossing.capital,
+        "loss_stress_se": crossing.capital_error("downturn"),
+    }
 
 
 def class_scenarios(
@@ -89,8 +92,8 @@ def class_scenarios(
     downturn capital over `years` at `level`. A PD is the loss over its LGD.
     """
     present, available = exposures["asset_class"].unique().tolist(), set(rates["series"].unique())
-    for name in given.keys() - set(present):
-        raise InputError(f"no bank holds the asset class '{name}'; {suggest(name, present)}")
+    if unheld := sorted(given.keys() - set(present)):
+        raise InputError(f"no bank holds the asset class '{unheld[0]}'; {suggest(unheld[0], present)}")
     rows = {}
     for name in sorted(present):
         terms = CLASSES.get(name, ClassTerms(name if name in ASSET_CLASSES else "", np.nan, (name,)))
@@ -182,6 +185,46 @@ def growth_factors(banks: pd.DataFrame, earlier: pd.DataFrame, as_of: str) -> pd
         "growing",
     )
     return (growth / growth.median()).clip(*GROWTH_LIMITS).fillna(GROWTH_LIMITS[1])
+
+
+def long_run_profits(banks: pd.DataFrame, history: pd.DataFrame, as_of: str) -> pd.Series:
+    """Each bank's annual profit through the cycle: its long-run return on assets, times its assets now (eq. 13).
+
+    The return is the sum of the bank's annual profits over the sum of its assets, so that a young bank's first,
+    tiny years do not decide it. Each calendar year counts once, by its last row. A profit of zero is a blank that
+    the reader filled, and does not count. A bank without a year that counts keeps the profit that it has now.
+
+    Args:
+        banks: A row a bank at `as_of`, with `cert`, `assets` and `profit`.
+        history: The same columns and `period`, at any dates. Undated rows and those after `as_of` are not used.
+        as_of: The quarter of the stress test.
+
+    Returns:
+        An amount for each row of `banks`.
+    """
+    earlier = history[(history["period"] != "") & (history["period"] < as_of) & history["cert"].isin(banks["cert"])]
+    columns = ["cert", "period", "assets", "profit"]
+    known = pd.concat([earlier[columns].sort_values("period"), banks[columns]])
+    reported = known[(known["profit"] != 0) & (known["assets"] > 0)]
+    years = reported.assign(year=reported["period"].str[:4]).drop_duplicates(["cert", "year"], keep="last")
+    by_bank = years.groupby("cert", sort=False)
+    return_on_assets = by_bank["profit"].sum() / by_bank["assets"].sum()
+
+    year_counts = by_bank.size()
+    if (year_counts > 1).any():
+        note(
+            "read",
+            "banks",
+            f"profit through the cycle is each bank's return on assets over {listed(sorted(set(years['year'])), 12)}",
+        )
+    if short := (year_counts < PROFIT_YEARS).sum():
+        note(
+            "assumed",
+            "banks",
+            f"{short} of {len(banks)} have under {PROFIT_YEARS} years of profit, which stand for a whole cycle; add "
+            "rows of earlier years",
+        )
+    return (banks["cert"].map(return_on_assets) * banks["assets"]).fillna(banks["profit"])
 
 
 def bank_parameters(

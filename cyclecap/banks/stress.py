@@ -7,13 +7,14 @@ import pandas as pd
 
 from cyclecap import periods
 from cyclecap.banks.capital import Calibration, capital_ratios, risk_weighted
-from cyclecap.banks.scenarios import bank_parameters, growth_factors
+from cyclecap.banks.scenarios import bank_parameters, growth_factors, long_run_profits
 from cyclecap.exceptions import InputError, listed
 from cyclecap.notes import note
 from cyclecap.sources.banks import BLANK, LEVERAGE_RATIO, NEGATIVE_RESIDUAL, NO_LOANS
 
 Peers = Literal["size", "charter", "state", "specialty"]
 FEW_BANKS = 20
+LENDER_SHARE = 0.05  # of assets; a bank with fewer loans than this is hardly a lender
 _SIZES = {
     "under $100m": 1e8,
     "$100m to $1bn": 1e9,
@@ -71,7 +72,21 @@ def stress_banks(
     peers: Peers = "size",
     bank_specific: bool = True,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Results by bank and scenario, and the workings by bank and asset class. Rows dated after `as_of` are not used."""
+    """Each bank's ERW-CAR through the cycle, at the point in time and under stress.
+
+    Args:
+        banks: A row for each bank and quarter, from `read_banks`. Rows before `as_of` give loan growth and long-run
+            profit; rows after it are not used.
+        exposures: A row for each bank, quarter and asset class, from `read_banks`.
+        scenarios: A row an asset class, from `class_scenarios`.
+        as_of: The quarter, such as "2007Q4".
+        calibration: The stressed correlation and the thresholds; by default `Calibration()`.
+        peers: What groups the banks that name no peer group of their own.
+        bank_specific: Whether loan growth and noncurrent loans move a bank's PDs from those of the class.
+
+    Returns:
+        The results by bank and scenario, and the workings by bank and asset class.
+    """
     calibration = calibration or Calibration()
     now, rows = at_date(banks, as_of), at_date(exposures, as_of)
     if rows.empty:
@@ -82,7 +97,8 @@ def stress_banks(
     if now["name"].str.startswith("Synthetic ").any():
         note("sample", "banks", "these banks are synthetic; their results describe no real institution")
     sizes = np.array(list(_SIZES))[np.searchsorted(list(_SIZES.values()), now["assets"].fillna(0))]
-    fallback = pd.Series(sizes) if peers == "size" else now[peers].replace("", "not given")
+    labels = pd.Series(sizes).mask(now["assets"].isna(), "") if peers == "size" else now[peers]
+    fallback = labels.replace("", "not given")
     now["peer_group"] = now["peer_group"].mask(now["peer_group"] == "", fallback)
     owner = pd.Index(now["cert"]).get_indexer(rows["cert"])
     growth, noncurrent = np.ones(len(now)), np.zeros(len(now))
@@ -101,6 +117,7 @@ def stress_banks(
         note("assumed", "banks", f"{missing} rows have no concentration, and take no penalty for it")
     _note_weak_inputs(rows)
     rows = risk_weighted(rows.assign(growth_factor=growth[owner]), calibration)
+    now["long_run_profit"] = long_run_profits(now, banks, as_of)
     results = capital_ratios(now, rows, owner, calibration)
     stressed = results[(results["scenario"] == "stress") & results["erw_car"].notna()]
     if stressed["net_loss"].sum() <= 0.01 * stressed["capital"].sum():
@@ -112,28 +129,53 @@ def stress_banks(
     return results, rows
 
 
+def _hardly_lends(results: pd.DataFrame) -> pd.Series:
+    return results["loans"] < LENDER_SHARE * results["assets"]
+
+
+def _distribution(rated: pd.DataFrame) -> dict[str, float]:
+    """The statistics of one group's ratios in one scenario."""
+    ratios, lenders = rated["erw_car"], rated[~_hardly_lends(rated)]
+    capital_left = (rated["capital"] - rated["net_loss"]).sum()
+    return {
+        "erw_car": capital_left / rated["rwa"].sum() if len(rated) else np.nan,
+        "mean": lenders["erw_car"].mean(),
+        "weighted_mean": np.average(lenders["erw_car"], weights=lenders["loans"]) if len(lenders) else np.nan,
+        "median": ratios.median(),
+        "sd": lenders["erw_car"].std(),
+        "iqr": ratios.quantile(0.75) - ratios.quantile(0.25),
+        "skewness": lenders["erw_car"].skew(),
+    }
+
+
 def summarise(results: pd.DataFrame) -> pd.DataFrame:
-    """The distribution of ERW-CAR in the system and in each peer group."""
+    """The distribution of ERW-CAR in the system and in each peer group.
+
+    ERW-CAR sets all of a bank's capital against its loans alone, so a trust bank with a few loans can score many
+    thousand percent. The weighted mean therefore weighs by loans, not assets. It and the other moments (`mean`, `sd`,
+    `skewness`) leave out banks whose loans are under `LENDER_SHARE` of their assets, with a note. Sums, counts and
+    quantiles take every bank that has a ratio.
+
+    Args:
+        results: The results by bank and scenario, from `stress_banks`.
+
+    Returns:
+        A row for each scope, group and scenario.
+    """
+    if left_out := results.loc[results["erw_car"].notna() & _hardly_lends(results), "cert"].nunique():
+        note(
+            "skipped",
+            "banks",
+            f"{left_out} with loans under {LENDER_SHARE:.0%} of their assets are left out of the means, standard "
+            "deviation and skewness of ERW-CAR",
+        )
     rows = []
-    for level, groups in (("system", results.assign(peer_group="all banks")), ("peer group", results)):
+    for scope, groups in (("system", results.assign(peer_group="all banks")), ("peer group", results)):
         for (name, scenario), group in groups.groupby(["peer_group", "scenario"], sort=False):
             rated = group[group["erw_car"].notna()]
-            car, assets = rated["erw_car"], rated["assets"]
-            row = {"scope": level, "group": name, "scenario": scenario, "banks": len(group), "rated": len(rated)}
-            row |= {
-                "erw_car": (rated["capital"] - rated["net_loss"]).sum() / rated["rwa"].sum() if len(rated) else np.nan
-            }
-            row |= {
-                "mean": car.mean(),
-                "weighted_mean": (car * assets).sum() / assets.sum() if assets.sum() else np.nan,
-            }
-            row |= {
-                "median": car.median(),
-                "sd": car.std(),
-                "iqr": car.quantile(0.75) - car.quantile(0.25),
-                "skewness": car.skew(),
-            }
-            row |= {name: rated[name].sum() for name in ("expected_loss", "net_loss", "rwa")}
+            row = {"scope": scope, "group": name, "scenario": scenario, "banks": len(group), "rated": len(rated)}
+            row |= _distribution(rated)
+            row |= {column: rated[column].sum() for column in ("expected_loss", "net_loss", "rwa")}
             for threshold in ("regulatory", "insolvency"):
                 shortfall = rated[f"{threshold}_shortfall"]
                 row |= {f"below_{threshold}": (shortfall > 0).sum(), f"{threshold}_shortfall": shortfall.sum()}

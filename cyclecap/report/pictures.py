@@ -186,7 +186,7 @@ def bank_ratios(c: Contents) -> Iterator[Chart]:
         "Share of banks with an ERW-CAR below each value",
         (grid[0], grid[-1]),
         (0, 1),
-        x_label="ERW-CAR (dashed: the regulatory ratio)",
+        x_label="ERW-CAR (dashed: the model's threshold)",
         x_format=as_percent,
     )
     for scenario, rows in table.groupby("scenario", sort=False):

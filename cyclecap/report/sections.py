@@ -141,7 +141,7 @@ SECTIONS = (
     Section(
         "Bank stress test",
         "ERW-CAR is capital after losses, over economic risk-weighted assets. This is a relative screen, not a "
-        "verdict on any bank.",
+        "verdict on any bank. A shortfall is measured on this model's risk weights, and breaches no rule.",
         (("stress", pictures.bank_ratios),),
         (
             View(
