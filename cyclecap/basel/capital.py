@@ -1,67 +1,56 @@
 """Risk weights and capital for a table of exposures."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cyclecap import ratings
 from cyclecap.arrays import Bools, Floats
-from cyclecap.basel import irb, standardised
-from cyclecap.basel.regimes import ASSET_CLASSES, COLLATERAL, RETAIL, buffer_ratio, by_class, parameters
-from cyclecap.exceptions import InputError, listed
+from cyclecap.basel import components, irb, standardised
+from cyclecap.basel.exposures import check, completed, in_default, note_rows
+from cyclecap.basel.regimes import CORPORATE, buffer_ratio, by_class, parameters
+from cyclecap.exceptions import InputError
 from cyclecap.notes import note
 
-OPTIONAL: dict[str, Any] = {
-    "maturity_years": np.nan,
-    "turnover_eur_m": np.nan,
-    "ltv": np.nan,
-    "exposure": 1.0,
-    "rating": "",
-    "collateral": "",
-    "transactor": False,
-    "large_financial": False,
-}
-
-
-def completed(exposures: pd.DataFrame) -> pd.DataFrame:
-    missing = [name for name in ("asset_class", "pd", "lgd") if name not in exposures]
-    if missing:
-        raise InputError(f"the exposures have no column '{missing[0]}'")
-    filled = {name: exposures[name].fillna(blank) if name in exposures else blank for name, blank in OPTIONAL.items()}
-    if "exposure" in exposures:
-        filled["exposure"] = exposures["exposure"]
-    return exposures.assign(**filled).astype({name: type(blank) for name, blank in OPTIONAL.items()})
-
-
-def check(book: pd.DataFrame, refuse: Callable[[Bools, str, str], None]) -> None:
-    """Calls `refuse(bad rows, column, cause)` for each rule that a completed table must meet."""
-    known = [s for s in book["rating"].unique() if s.lower() in standardised.UNRATED or ratings.rank(s)]
-    rules = [
-        (~book["asset_class"].isin(ASSET_CLASSES), "asset_class", f"is not one of {', '.join(ASSET_CLASSES)}"),
-        (~book["pd"].between(0, 1), "pd", "is not a probability from 0 to 1; write 5% as 0.05 or 5%"),
-        (~book["lgd"].between(0, 1), "lgd", "is not a share from 0 to 1; write 45% as 0.45 or 45%"),
-        (book["maturity_years"] < 0, "maturity_years", "is negative"),
-        (book["turnover_eur_m"] < 0, "turnover_eur_m", "is negative"),
-        ((book["asset_class"] == "sme") & book["turnover_eur_m"].isna(), "asset_class", "needs a turnover_eur_m"),
-        ((book["ltv"] < 0) | (book["ltv"] > 5), "ltv", "is not a share from 0 to 5; write 80% as 0.8 or 80%"),
-        (~(book["exposure"] >= 0), "exposure", "is not an amount of zero or more"),
-        (~book["rating"].isin(known), "rating", "is not a long-term agency rating"),
-        (~book["collateral"].isin(("", *COLLATERAL)), "collateral", f"is not one of {', '.join(COLLATERAL)}"),
-    ]
-    for bad, column, cause in rules:
-        refuse(bad.to_numpy(), column, cause)
+_TURNOVER_OF_NO_FIRM_EUR_M = 1e6
 
 
 def basel_capital(
     exposures: pd.DataFrame, regime: str, *, floors: bool = True, scaling: bool = True, year: int | None = None
 ) -> pd.DataFrame:
-    """The exposures, in order, with `risk_weight` and capital as fractions of exposure.
+    """Risk weights and capital for each exposure, under one Basel regime.
 
-    `risk_weight` is the IRB weight (Basel I's flat one under `basel1`). The output floor binds on the whole table,
-    so its `output_floor_addon` is shared out in proportion to risk-weighted assets; `year` picks its phase-in step.
-    `capital` is `minimum_capital` plus `buffer`.
+    Args:
+        exposures: A row an exposure, as `read_exposures` returns. Rates and shares are fractions. It needs
+            `asset_class`, `pd` and `lgd`; a `pd` of 1 means default. It may have:
+
+            - `exposure`: the amount, before provisions, which weighs the row in the output floor.
+            - `maturity_years`: 2.5 if blank.
+            - `turnover_eur_m`: the group's sales. An SME has at most 50.
+            - `rating`, `ltv`: for the standardised weight.
+            - `el_be`: the best estimate of a defaulted exposure's expected loss. Its capital is `lgd` less this.
+            - `provision_rate`: specific provisions over the amount.
+            - `collateral`, `secured_share`: its kind, and the share of the exposure that it covers after haircuts.
+            - `transactor`, `subordinated`, `financial_institution`, `large_financial`: true or false. The last marks
+              a financial institution that is unregulated or has assets of USD 100bn or more.
+        regime: `basel1`, `basel2`, `basel3` or `basel3-final`. The last gives financial institutions, and corporates
+            with a turnover above EUR 500m, the foundation approach's LGD and maturity in place of their own.
+        floors: Whether the floors on PD and LGD, and the output floor, apply.
+        scaling: Whether the 1.06 factor applies, in the regimes that have it.
+        year: The year of the output floor's phase-in; by default it is fully phased in.
+
+    Returns:
+        The exposures, in order, with these columns as fractions of exposure:
+
+        - `risk_weight`: the IRB weight, or Basel I's flat one.
+        - `standardised_risk_weight`: it applies to the exposure net of specific provisions.
+        - `output_floor_addon`: the floor binds on the whole table, and is shared in proportion to risk-weighted assets.
+        - `minimum_capital`, `buffer`, and their sum `capital`.
+
+    Example:
+        >>> loan = pd.DataFrame({"asset_class": ["corporate"], "pd": 0.01, "lgd": 0.45, "maturity_years": 2.5})
+        >>> basel_capital(loan, "basel2", scaling=False)["risk_weight"].round(4).item()
+        0.9232
     """
     rules, book = parameters(regime), completed(exposures)
 
@@ -70,22 +59,15 @@ def basel_capital(
             raise InputError(f"exposure {bad.argmax() + 1}: {column} {book[column].iloc[bad.argmax()]} {cause}")
 
     check(book, refuse)
-    addon = np.zeros(len(book))
+    _note_unmet_conditions(book, rules)
     if "flat_weight" in rules:
         weight = standard = by_class(rules["flat_weight"], book["asset_class"])
     else:
         weight = _irb_weights(book, rules, floors) * (rules["scaling"] if scaling else 1)
         standard = standardised.weights(book, rules)
+    addon = np.zeros(len(book))
     if floors and "output_floor" in rules:
-        share = [0, *(step for since, step in rules["output_floor"].items() if year is None or int(since) <= year)][-1]
-        amount = book["exposure"].to_numpy()
-        shortfall, basis = share * standard @ amount - weight @ amount, weight if weight @ amount else standard
-        if shortfall > 0:
-            addon = basis * shortfall / (basis @ amount)
-        _record(
-            (book["asset_class"] == "residential_mortgage") & book["ltv"].isna(),
-            f"no ltv, so the output floor takes {standardised.ASSUMED_LTV:.0%}",
-        )
+        addon = _output_floor_addon(book, rules, weight, standard, year)
         if "exposure" not in exposures and len(book) > 1:
             note("assumed", "Basel", "no exposure column, so the output floor weighs all rows equally")
     minimum, buffer = rules["minimum_ratio"] * (weight + addon), buffer_ratio(regime) * (weight + addon)
@@ -99,34 +81,84 @@ def basel_capital(
     )
 
 
-def _record(rows: Any, what: str) -> None:
-    if rows.any():
-        note("assumed", "Basel", f"{what}, for exposure {listed(np.flatnonzero(rows) + 1)}")
+def _note_unmet_conditions(book: pd.DataFrame, rules: dict[str, Any]) -> None:
+    """Notes the rows that claim a treatment whose condition they fail, or cannot be shown to meet."""
+    classes, turnover = book["asset_class"], book["turnover_eur_m"]
+    if not rules.get("sa_mortgage", {}).get("up_to_ltv"):
+        note_rows(
+            (classes == "residential_mortgage") & (book["ltv"] > 1) & ~in_default(book),
+            "the ltv is above 100%, so the flat weight, which is for fully secured mortgages, is too low",
+            "suspect",
+        )
+    if "flat_weight" in rules:
+        note_rows(classes.isin(("sovereign", "bank")), "the sovereign or bank is taken to be in the OECD")
+        return
+    _, _, sme_limit = rules["firm_size"]
+    note_rows(
+        (classes == "sme") & (turnover > sme_limit),
+        f"an sme has a turnover of at most EUR {sme_limit}m, so a larger firm is weighted as a corporate",
+    )
+    note_rows(
+        turnover > _TURNOVER_OF_NO_FIRM_EUR_M,
+        "the turnover is read in millions of euros, which makes it larger than any firm's",
+        "suspect",
+    )
+    note_rows(
+        ~classes.isin((*CORPORATE, "bank")) & (book["large_financial"] | book["financial_institution"]),
+        "a sovereign or retail borrower is no financial institution, so that mark is not used",
+        "skipped",
+    )
+    note_rows((classes != "qrre") & book["transactor"], "transactor is used for qrre only", "skipped")
+    note_rows(~in_default(book) & book["el_be"].notna(), "el_be is used only where the PD is 100%", "skipped")
 
 
 def _irb_weights(book: pd.DataFrame, rules: dict[str, Any], floors: bool) -> Floats:
-    classes, pd_, lgd = book["asset_class"].to_numpy(), book["pd"].to_numpy(float), book["lgd"].to_numpy(float)
-    if floors:
-        pd_floor, lgd_floor = by_class(rules["pd_floor"], classes), by_class(rules["lgd_floor"], classes)
-        if "pd_floor_transactor" in rules:
-            pd_floor[(classes == "qrre") & book["transactor"].to_numpy()] = rules["pd_floor_transactor"]
-        for collateral, floor in rules.get("lgd_floor_secured", {}).items():
-            lgd_floor[np.isin(classes, ("corporate", "sme", "other_retail")) & (book["collateral"] == collateral)] = (
-                floor
-            )
-        _record((pd_ < pd_floor) | (lgd < lgd_floor), "the PD or LGD is raised to its floor")
-        pd_, lgd = np.maximum(pd_, pd_floor), np.maximum(lgd, lgd_floor)
-    shortest, usual, longest = rules["maturity_years"]
-    maturity, wholesale = book["maturity_years"], ~np.isin(classes, RETAIL)
-    _record(wholesale & maturity.isna(), f"no maturity, so {usual} years are taken")
-    _record(
-        wholesale & ((maturity < shortest) | (maturity > longest)),
-        f"the maturity is held to {shortest} to {longest} years",
-    )
-    _record(pd_ == 1, "a PD of 100% is all expected loss, so the weight is 0")
+    """12.5 K, before the 1.06 factor."""
+    classes = book["asset_class"].to_numpy()
+    foundation = components.foundation_only(book, rules)
+    pd_, lgd = components.pd_and_lgd(book, rules, foundation, floors)
+    maturity = components.maturity(book, rules, foundation)
+
+    large_financial = np.isin(classes, (*CORPORATE, "bank")) & book["large_financial"]
     r = irb.correlation(classes, pd_, book["turnover_eur_m"].to_numpy())
-    r = r * np.where(wholesale & book["large_financial"], rules.get("financial_multiplier", 1), 1)
-    unexpected = lgd * np.maximum(irb.tail_default_rate(pd_, r, r, rules["confidence"]) - pd_, 0)
-    return (
-        unexpected * irb.maturity_adjustment(classes, pd_, maturity.fillna(usual).to_numpy()) / rules["minimum_ratio"]
+    r = r * np.where(large_financial, rules.get("financial_multiplier", 1), 1)
+    unexpected_loss = lgd * np.maximum(irb.tail_default_rate(pd_, r, r, rules["confidence"]) - pd_, 0)
+    performing = unexpected_loss * irb.maturity_adjustment(classes, pd_, maturity)
+
+    k = np.where(in_default(book), _capital_in_default(book, lgd, foundation), performing)
+    return np.asarray(k / rules["minimum_ratio"], float)
+
+
+def _capital_in_default(book: pd.DataFrame, lgd: Floats, foundation: Bools) -> Floats:
+    """K = max(0, LGD − expected loss) (CRE31.3). Expected loss is the bank's best estimate, or under the foundation
+    approach the supervisory LGD (CRE35.3)."""
+    defaulted, best_estimate = in_default(book), book["el_be"].to_numpy()
+    unknown = np.isnan(best_estimate)
+    note_rows(
+        defaulted & foundation,
+        "in default the foundation approach takes the whole LGD as expected loss, not el_be, so the weight is 0",
     )
+    note_rows(
+        defaulted & ~foundation & unknown,
+        "in default with no el_be, so the whole LGD is taken as expected loss and the weight is 0, the lowest possible",
+    )
+    expected_loss = np.where(foundation | unknown, lgd, best_estimate)
+    return np.maximum(lgd - expected_loss, 0)
+
+
+def _output_floor_addon(
+    book: pd.DataFrame, rules: dict[str, Any], weight: Floats, standard: Floats, year: int | None
+) -> Floats:
+    """What each weight gains so that the whole table reaches its share of standardised risk-weighted assets."""
+    note_rows(
+        (book["asset_class"] == "residential_mortgage") & book["ltv"].isna() & ~in_default(book),
+        f"no ltv, so the output floor takes {standardised.ASSUMED_LTV:.0%}",
+    )
+    steps = [step for since, step in rules["output_floor"].items() if year is None or int(since) <= year]
+    amount = book["exposure"].to_numpy()
+    net_standard = standard * (1 - book["provision_rate"].fillna(0).to_numpy())  # CRE20.1
+    shortfall = max(steps, default=0) * net_standard @ amount - weight @ amount
+    if shortfall <= 0:
+        return np.zeros(len(book))
+    basis = weight if weight @ amount else net_standard
+    return np.asarray(basis * shortfall / (basis @ amount), float)

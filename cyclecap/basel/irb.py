@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from cyclecap.arrays import Floats
-from cyclecap.basel.regimes import RETAIL, by_class, parameters
+from cyclecap.basel.regimes import CORPORATE, RETAIL, by_class, parameters
 
 # Below a PD of 0.0003% the maturity formula's denominator changes sign. Only a sovereign, or an exposure
 # with the floors off, gets that low; its adjustment is taken at this PD.
@@ -22,7 +22,7 @@ def correlation(classes: Any, pd: Floats, turnover: Floats | None = None) -> Flo
     if turnover is not None:
         cut, smallest, largest = rules["firm_size"]
         size = np.clip(np.nan_to_num(turnover, nan=largest), smallest, largest)
-        result -= np.isin(classes, ("corporate", "sme")) * cut * (largest - size) / (largest - smallest)
+        result -= np.isin(classes, CORPORATE) * cut * (largest - size) / (largest - smallest)
     return result
 
 

@@ -12,7 +12,8 @@ from cyclecap.exceptions import InputError, suggest
 
 REGIMES = ("basel1", "basel2", "basel3", "basel3-final")
 RETAIL = ("residential_mortgage", "qrre", "other_retail")
-ASSET_CLASSES = ("corporate", "sme", "bank", "sovereign", *RETAIL)
+CORPORATE = ("corporate", "sme")
+ASSET_CLASSES = (*CORPORATE, "bank", "sovereign", *RETAIL)
 COLLATERAL = ("financial", "receivables", "real_estate", "other_physical")
 
 

@@ -6,32 +6,56 @@ import numpy as np
 import pandas as pd
 
 from cyclecap import ratings
-from cyclecap.arrays import Floats
+from cyclecap.arrays import Floats, Ints
+from cyclecap.basel.exposures import in_default, note_rows
+from cyclecap.basel.regimes import CORPORATE
 
 ASSUMED_LTV = 0.8
-UNRATED = ("", "nr", "unrated", "not rated")
+_UNRATED_BAND = -1
+
+
+def _bands(symbols: pd.Series) -> Ints:
+    """Each rating's place in a list of weights. Aaa and Aa share the first; the unrated take the last."""
+    codes, distinct = pd.factorize(symbols)
+    grades = [ratings.grade(symbol) for symbol in distinct]
+    bands = [_UNRATED_BAND if grade is None else max(grade - 1, 0) for grade in grades]
+    return np.asarray(np.take(bands, codes), int)
 
 
 def weights(book: pd.DataFrame, rules: dict[str, Any]) -> Floats:
-    """`book` has every optional column of an exposure table, filled or blank."""
-    codes, symbols = pd.factorize(book["rating"])
-    # Aaa and Aa share the first band; the unrated take the last.
-    bands = np.array([-1 if (grade := ratings.grade(symbol)) is None else max(grade - 1, 0) for symbol in symbols])[
-        codes
-    ]
-    classes = book["asset_class"].to_numpy()
-    small = (classes == "sme") | ((classes == "corporate") & (book["turnover_eur_m"] <= rules["firm_size"][2]))
-    mortgage = rules["sa_mortgage"]
-    cases = [
+    """The weight on each exposure net of its specific provisions. `book` is a completed table of exposures."""
+    classes, bands, defaulted = book["asset_class"].to_numpy(), _bands(book["rating"]), in_default(book)
+    corporate, mortgage, unrated = (
+        np.isin(classes, CORPORATE),
+        classes == "residential_mortgage",
+        bands == _UNRATED_BAND,
+    )
+    _, _, sme_limit = rules["firm_size"]
+    small = corporate & (book["turnover_eur_m"] <= sme_limit)
+    subordinated = (corporate | (classes == "bank")) & book["subordinated"] & ("sa_subordinated" in rules)
+    by_ltv, by_provisions = rules["sa_mortgage"], rules["sa_defaulted"]
+    ltv_band = np.searchsorted(by_ltv["up_to_ltv"], book["ltv"].fillna(ASSUMED_LTV))
+
+    note_rows(
+        defaulted & book["provision_rate"].isna(),
+        "in default with no provision_rate, so the standardised weight takes no specific provisions",
+    )
+    if "sa_unrated_bank_grade" in rules:
+        note_rows(
+            (classes == "bank") & unrated & ~defaulted & ~subordinated,
+            f"a bank with no rating takes the standardised weight of grade {rules['sa_unrated_bank_grade']}",
+        )
+    cases = [  # the first that applies
+        (defaulted & mortgage, rules["sa_defaulted_mortgage"]),
+        (defaulted & (book["provision_rate"] >= by_provisions["provisions"]), by_provisions["provisioned_weight"]),
+        (defaulted, by_provisions["weight"]),
+        (subordinated, rules.get("sa_subordinated", np.nan)),
         (classes == "sovereign", np.take(rules["sa_sovereign"], bands)),
         (classes == "bank", np.take(rules["sa_bank"], bands)),
-        (
-            classes == "residential_mortgage",
-            np.take(mortgage["weight"], np.searchsorted(mortgage["up_to_ltv"], book["ltv"].fillna(ASSUMED_LTV))),
-        ),
+        (mortgage, np.take(by_ltv["weight"], ltv_band)),
         ((classes == "qrre") & book["transactor"], rules.get("sa_transactor", rules["sa_retail"])),
         (np.isin(classes, ("qrre", "other_retail")), rules["sa_retail"]),
-        (small & (bands == -1), rules.get("sa_unrated_sme", rules["sa_corporate"][-1])),
+        (small & unrated, rules.get("sa_unrated_sme", rules["sa_corporate"][_UNRATED_BAND])),
     ]
     return np.select(
         [np.asarray(when) for when, _ in cases], [then for _, then in cases], np.take(rules["sa_corporate"], bands)

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from cyclecap.basel.capital import OPTIONAL, check, completed
+from cyclecap.basel.exposures import OPTIONAL, SWITCH, check, completed
 from cyclecap.exceptions import InputError
 from cyclecap.notes import note
 from cyclecap.sources.files import File, one_table
@@ -20,6 +20,9 @@ _NUMBERS = {
     "maturity_years": ("maturity_years", "maturity"),
     "turnover_eur_m": ("turnover_eur_m", "turnover"),
     "ltv": ("ltv",),
+    "el_be": ("el_be", "beel", "best_estimate_el"),
+    "provision_rate": ("provision_rate",),
+    "secured_share": ("secured_share",),
     "exposure": ("exposure", "ead"),
 }
 _LOOKALIKES = {
@@ -27,8 +30,12 @@ _LOOKALIKES = {
     "exposure": "amount|balance|exposure|^ead",
     "turnover_eur_m": "turnover|sales|revenue",
     "ltv": "ltv|loan_to_value",
+    "el_be": "best_estimate|expected_loss|^el$",
+    "provision_rate": "provision|impairment|allowance",
+    "secured_share": "secured|collateral_",
+    "subordinated": "subordinat|senior",
+    "financial_institution": "financial$|institution$",
 }
-_SWITCH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
 
 
 def slug(text: str) -> str:
@@ -50,7 +57,16 @@ def number_columns(table: Table, names: Mapping[str, tuple[str, ...]]) -> tuple[
 
 
 def read_exposures(file: File, *, options: ReadOptions | None = None) -> pd.DataFrame:
-    """The rows in order, checked, with rates as fractions. Columns that Basel does not use are kept as text."""
+    """A file of exposures, checked, as the table that `basel_capital` takes.
+
+    Args:
+        file: A table with `asset_class`, `pd` and `lgd`, and any of the optional columns that `basel_capital` lists.
+            A rate is a fraction, unless it has a percent sign or a header such as `pd_pct`.
+        options: Settles the encoding, decimal mark or sheet of an ambiguous file.
+
+    Returns:
+        The rows in order, with rates as fractions. Columns that Basel does not use are kept as text.
+    """
     options = options or ReadOptions()
     table = whole(
         one_table(file, options, lambda sheet: find_table(sheet, named(["asset_class"]), options), "column asset_class")
@@ -63,14 +79,17 @@ def read_exposures(file: File, *, options: ReadOptions | None = None) -> pd.Data
             places[name] = at
             words = np.array(table.text(at) if name == "rating" else [slug(text) for text in table.text(at)])
             if isinstance(OPTIONAL.get(name), bool):
-                table.refuse(~np.isin(words, list(_SWITCH)), at, "is neither yes nor no")
-                words = np.array([_SWITCH[word] for word in words])
+                table.refuse(~np.isin(words, list(SWITCH)), at, "is neither yes nor no")
+                words = np.array([SWITCH[word] for word in words])
             columns[name] = words
     understood = {at: name for name, at in places.items()}
     names = {at: understood.get(at, name) for at, name in enumerate(table.header) if name}
     if len(set(names.values())) < len(names):
         raise InputError(f"{table.source}: the header has a name twice")
     unused = [name for at, name in names.items() if at not in understood]
+    for name in unused:
+        if re.fullmatch(r"(in_|is_)?default(ed)?(_flag)?", slug(name)):
+            note("suspect", table.source, f"the column '{name}' is not used; a pd of 100% marks a default")
     for name, (column, like) in product(unused, _LOOKALIKES.items()):
         if column not in places and re.search(like, slug(name)):
             note("suspect", table.source, f"the column '{name}' is not used; the one that would be is {column}")
