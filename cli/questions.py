@@ -32,7 +32,7 @@ def coverage(
     end: Annotated[str | None, Option("--to", help="Its last period.")] = None,
     order: Annotated[str | None, Option(help="p,d,q, with lag lists as in [2],1,0. By default it is searched.")] = None,
     seasonal: Annotated[
-        Literal["auto", "none", "stl"], Option(help="auto adjusts unless the file says that it is adjusted.")
+        Literal["auto", "none", "stl"], Option(help="auto adjusts a series that shows a season; stl always does.")
     ] = "auto",
     level: Annotated[list[float] | None, Option(help="A coverage target in percent; by default 99 and 99.9.")] = None,
     capital: Annotated[list[float] | None, Option(help="A capital figure in percent, whose triplet you want.")] = None,
@@ -63,14 +63,21 @@ def coverage(
     spec = api.ModelSpec(order=order, drift=drift, innovations=innovations, engine=engine)
     fit = api.fit_rates(rates, spec, start=start, end=end, seasonal=seasonal, nonpositive=nonpositive, floor=floor)
     table = fit.capital(levels, given=_fractions(capital or []))
-    print_frame(table.merge(fit.models[["series", "order", "sigma"]]), form)
+    table = table.merge(fit.models[["series", "order", "sigma"]])
+    table["caution"] = table.pop("caution")  # last, so that the other columns keep their places
+    print_frame(table, form)
 
 
 def worst_case(
     matrices: Annotated[
         str | None, Option(help="Annual or average matrices; by default Varotto's published ones.")
     ] = None,
-    default_rates: Annotated[str | None, Option(help="Annual default rates by rating.")] = None,
+    default_rates: Annotated[
+        str | None, Option(help="Annual default rates by rating. They set the years and the names of the grades.")
+    ] = None,
+    all_years: Annotated[
+        bool, Option("--all-years", help="Also count years with a matrix but no default rates, such as 1932.")
+    ] = False,
     history: Annotated[str | None, Option(help="Issuer histories, in place of matrices.")] = None,
     start: Annotated[int | None, Option("--from", help="The first year searched.")] = None,
     end: Annotated[int | None, Option("--to", help="The last year searched.")] = None,
@@ -126,7 +133,7 @@ def worst_case(
             "--scale, --default-rating, --last-year and --method go with --history; in a matrix, call the default "
             "column D or Default"
         )
-    sources: dict[str, Any] = {"rebuild": rebuild, "fold": fold}
+    sources: dict[str, Any] = {"rebuild": rebuild, "fold": fold, "all_years": all_years}
     if matrices or not history:
         sources["matrices"] = (
             {"file": matrices, **reading, "repair": repair, "unit": None if default_rates else unit}
@@ -186,13 +193,17 @@ def basel(
 ) -> None:
     """Risk weights and capital for each exposure.
 
+    A pd of 100% marks a default; give its best-estimate loss as el_be, and its provisions as provision_rate.
+
     Example: cyclecap basel exposures.csv --regime basel3-final
     """
     from cyclecap.basel.capital import basel_capital
     from cyclecap.sources.exposures import read_exposures
 
     exposures = read_exposures(file, options=o.read_options(encoding, decimal, None, sheet))
-    print_frame(basel_capital(exposures, regime, floors=floors, scaling=scaling, year=year), form)
+    table = basel_capital(exposures, regime, floors=floors, scaling=scaling, year=year)
+    table.attrs = {"units": dict.fromkeys(("el_be", "provision_rate", "secured_share"), "fraction")}
+    print_frame(table, form)
 
 
 def confidence(
@@ -246,7 +257,7 @@ def stress(
         list[str],
         Argument(
             metavar="BANK_FILE...",
-            help="FDIC rows or a supervisor's table. Add a file from three years before for loan growth.",
+            help="FDIC rows or a supervisor's table. Add earlier years for loan growth and long-run profit.",
         ),
     ],
     rates: Annotated[str | None, Option(help="Loss rates by asset class; by default the bundled US series.")] = None,
@@ -275,6 +286,7 @@ def stress(
     """
     from cyclecap.config.load import validate
     from cyclecap.flows.scratch import answer
+    from cyclecap.report.contents import plainly_named
 
     if table == "stress_backtest" and not failures:
         raise InputError("--table stress_backtest needs --failures")
@@ -291,7 +303,9 @@ def stress(
         "stress": {"level": _levels([level])[0], "years": years, "peers": peers},
     }
     frame, scores = answer(validate(config, "stress"), table, "stress_backtest")
-    shown = ["cert", "name", "scenario", "erw_car", "rank", "net_loss", "rwa", "regulatory_shortfall", "blank_reason"]
+    shown = ["cert", "name", "scenario", "erw_car", "rank", "net_loss", "rwa", "model_shortfall", "blank_reason"]
+    if form == Format.table:
+        frame = plainly_named(frame)
     print_frame(frame, form, shown if table == "stress" else ())
     if len(scores) and form == Format.table and table != "stress_backtest":
         say()

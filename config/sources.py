@@ -111,6 +111,7 @@ class Transitions(Section):
     recessions: InputFile | None = None
     rebuild: Rebuild = "span"
     fold: bool = False
+    all_years: bool = False
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:

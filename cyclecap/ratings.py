@@ -1,10 +1,13 @@
 """Rating symbols of Moody's, S&P and Fitch: their order, their letter grade, and the states that end a rating."""
 
 import re
+from collections.abc import Sequence
 
 DEFAULT = "D"
 LETTERS = ("Aaa", "Aa", "A", "Baa", "Ba", "B", "Caa-C")
 _SP_LETTERS = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC-C")
+_MOODYS_STEMS = ("Aaa", "Aa", "A", "Baa", "Ba", "B", "Caa", "Ca", "C")
+_SP_STEMS = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC", "CC", "C")
 _STEMS = {"aaa": 0, "aa": 1, "a": 2, "baa": 3, "bbb": 3, "ba": 4, "bb": 4, "b": 5, "caa": 6, "ccc": 6, "ca": 7, "cc": 7,
           "c": 8}  # fmt: skip
 _SYMBOL = re.compile(r"(aaa|aa|a|baa|bbb|ba|bb|b|caa|ccc|ca|cc|c)([123+-]?)")
@@ -51,9 +54,50 @@ def on_agency_scale(symbols: list[str]) -> bool:
     return all(rank(symbol) for symbol in symbols) and any(len(symbol) > 1 for symbol in symbols)
 
 
+def _spelt_as_moodys(symbols: Sequence[str]) -> bool:
+    return any(re.match(r"Aa|[Bb][Aa]|[Cc][Aa]|.*\d", symbol) for symbol in symbols)
+
+
+def _spelt_as_sp(symbols: Sequence[str]) -> bool:
+    """Or as Fitch. A, B and C alone could be any agency's."""
+    return not _spelt_as_moodys(symbols) and any(re.match(r"AA|(?i:bb|cc)|.*[+-]$", symbol) for symbol in symbols)
+
+
+def respelt(scale: Sequence[str], like: Sequence[str]) -> list[str]:
+    """An agency's scale as the agency of the symbols `like` writes it: Baa1 becomes BBB+, or the other way round."""
+    if _spelt_as_moodys(scale) and _spelt_as_sp(like):
+        stems, marks = _SP_STEMS, {1: "+", 2: "", 3: "-", 4: "-C"}
+    elif _spelt_as_sp(scale) and _spelt_as_moodys(like):
+        notched = any(symbol[-1] in "+-" for symbol in scale)
+        stems, marks = _MOODYS_STEMS, {1: "1", 2: "2" if notched else "", 3: "3", 4: "-C"}
+    else:
+        return list(scale)
+    names = []
+    for stem, notch in filter(None, map(rank, scale)):
+        has_no_notches = stems[stem] in ("Aaa", "Ca", "C") and notch == 2
+        names.append(stems[stem] + ("" if has_no_notches else marks[notch]))
+    return names
+
+
+def find(symbol: str, scale: Sequence[str]) -> str | None:
+    """The name on `scale` for a rating in any agency's spelling, or None.
+
+    On a scale of letter grades, a symbol without a notch finds its grade, so CCC and Caa-C find each other.
+    """
+    if symbol in scale:
+        return symbol
+    if spellings := [name for name in scale if identity(name) == identity(symbol)]:
+        return spellings[0]
+    graded = [name for name in scale if rank(name)]
+    by_grade = {grade(name): name for name in graded}
+    if on_agency_scale(graded) and len(by_grade) == len(graded) and not symbol.endswith(tuple("123+-−–")):
+        return by_grade.get(grade(symbol))
+    return None
+
+
 def letters(symbols: list[str]) -> dict[str, str]:
     """Each agency symbol's letter grade in that agency's spelling. A grade with one unnotched symbol keeps it."""
-    moodys = any(re.match(r"Aa|[Bb][Aa]|[Cc][Aa]|.*\d", symbol) for symbol in symbols)
+    moodys = _spelt_as_moodys(symbols)
     places = [grade(symbol) or 0 for symbol in symbols]
     return {
         symbol: symbol

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cyclecap import ratings
 from cyclecap.exceptions import InputError
 from cyclecap.flows import provenance
 from cyclecap.flows.plan import leading_to
@@ -133,13 +134,21 @@ def _path(store: Store, family: _Family, a: Record, b: Record) -> list[pd.Series
         return [*path, path[-1] if same_settings else capital(b, family.data(b))]
 
 
+def _named_as(figures: pd.Series, later: pd.Series) -> pd.Series:
+    """Worst-case figures under the later run's names for the grades, which follow its default rates."""
+    if "worst_case" not in figures.index.unique("table"):
+        return figures
+    scale = later.index.unique("subject").tolist()
+    names = {name: ratings.find(name, scale) or name for name in figures.index.unique("subject")}
+    return figures.rename(names, level="subject") if sorted(names.values()) == sorted(scale) else figures
+
+
 def _changes(store: Store, family: _Family, a: Record, b: Record) -> pd.DataFrame:
-    table = pd.concat(
-        {"before": family.figures(store, a["tables"]), "after": family.figures(store, b["tables"])}, axis=1
-    )
+    after = family.figures(store, b["tables"])
+    table = pd.concat({"before": _named_as(family.figures(store, a["tables"]), after), "after": after}, axis=1)
     table = table.assign(change=table["after"] - table["before"], **dict.fromkeys(CAUSES, 0.0))
     if (table["change"].abs() > 0).any():
-        path = [figures.reindex(table.index) for figures in _path(store, family, a, b)]
+        path = [_named_as(figures, after).reindex(table.index) for figures in _path(store, family, a, b)]
         table["revised_history"], table["new_quarters"], table["settings"] = np.diff(path, axis=0)
         rest, sizes = table["change"] - table[CAUSES].sum(axis=1, skipna=False), table[CAUSES].abs().fillna(0)
         # Where both runs had the same code, today's distance from it did not cause the change. That remainder goes

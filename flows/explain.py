@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from cyclecap import ratings
 from cyclecap.exceptions import InputError, suggest
 from cyclecap.storage import runs
 from cyclecap.storage.artifacts import read_table
@@ -13,6 +14,9 @@ SUBJECT_COLUMNS = ("series", "book", "exposure", "cert", "rating", "from")
 def about(table: pd.DataFrame, names: set[str]) -> pd.DataFrame:
     """The rows that concern these series, books, ratings or banks; all rows if the table has no such column."""
     columns = [name for name in SUBJECT_COLUMNS if table.attrs["units"].get(name) == "text"]
+    for column in {"exposure", "rating", "from"}.intersection(columns):  # a rating in any agency's spelling
+        scale = table[column].dropna().unique().tolist()
+        names = names | {ratings.find(name, scale) or name for name in names}
     return table[table[columns].isin(names).any(axis=1)] if columns else table
 
 

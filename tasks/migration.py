@@ -14,13 +14,18 @@ from cyclecap.tasks.step import Frames, step
 @step(
     reads=(t.MATRICES, t.PUBLISHED_DEFAULT_RATES),
     writes=(t.ANNUAL_MATRICES, t.DEFAULT_RATES),
-    settings="transitions.rebuild transitions.fold worst_case.portfolios",
+    settings="transitions.rebuild transitions.fold transitions.all_years worst_case.portfolios",
 )
 def rebuild_years(
-    matrices: pd.DataFrame, published: pd.DataFrame, method: rebuild.Rebuild, fold: bool, held: RatingPortfolios | None
+    matrices: pd.DataFrame,
+    published: pd.DataFrame,
+    method: rebuild.Rebuild,
+    fold: bool,
+    all_years: bool,
+    held: RatingPortfolios | None,
 ) -> Frames:
     """A matrix and default rates for every year."""
-    annual = rebuild.annual_matrices(matrices, published, method=method, fold=fold)
+    annual = rebuild.annual_matrices(matrices, published, method=method, fold=fold, all_years=all_years)
     weights = portfolio_weights(annual["from"].unique().tolist(), held)
     return annual, rebuild.default_rate_history(
         annual, published, None if weights.empty else weights.mean(axis=1).to_numpy()

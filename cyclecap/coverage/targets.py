@@ -9,19 +9,28 @@ from cyclecap.arrays import blocks
 from cyclecap.coverage.capital import COLUMNS, assess
 from cyclecap.exceptions import InputError, suggest
 from cyclecap.notes import note
+from cyclecap.ratings import find, identity
+
+
+def _as_named(rating: str, scale: list[str]) -> str:
+    name = find(rating, scale)
+    if name is None:
+        raise InputError(f"no target rating '{rating}'; {suggest(rating, scale)}")
+    if identity(name) != identity(rating):
+        note("assumed", rating, f"is taken as {name}, the same letter grade")
+    return name
 
 
 def rating_capital(losses: pd.DataFrame, default_rates: pd.DataFrame, ratings: Sequence[str]) -> pd.DataFrame:
     """The capital that makes each series as safe as a rating was in the years of the series' window.
 
     The downturn target is one less the rating's worst default rate, and the unconditional target one less its
-    mean. An annual rate x becomes 1 − (1 − x)^(1/n) for n periods a year.
+    mean. An annual rate x becomes 1 − (1 − x)^(1/n) for n periods a year. A rating may be in any agency's
+    spelling; the result names it as `default_rates` does.
     """
-    frames = []
-    for rating in ratings:
+    frames, scale = [], default_rates["rating"].unique().tolist()
+    for rating in dict.fromkeys(_as_named(asked, scale) for asked in ratings):
         history = default_rates[default_rates["rating"] == rating].set_index("year")["default_rate"].sort_index()
-        if history.empty:
-            raise InputError(f"no target rating '{rating}'; {suggest(rating, default_rates['rating'].unique())}")
         for name, rows in blocks(losses["series"]):
             first, last = losses["period"].iloc[[rows.start, rows.stop - 1]]
             years = history.loc[int(first[:4]) : int(last[:4])]

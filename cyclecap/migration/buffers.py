@@ -38,7 +38,15 @@ def buffers_through_time(
             f"the recoveries have several columns ({listed(recoveries['kind'].unique())}); choose with `column`"
         )
     else:
-        recovery = matched_recoveries(overall, recoveries.set_index("year")["recovery"], terms.worst_recovery)
+        observed = recoveries.set_index("year")["recovery"]
+        recovery = matched_recoveries(overall, observed, terms.worst_recovery)
+        if len(lacking := overall.index.difference(observed.index)):
+            note(
+                "borrowed",
+                "buffers",
+                f"{len(lacking)} years have no recovery, and take one from those of {observed.index.min()}-"
+                f"{observed.index.max()} by the rank of their default rate",
+            )
     with collect_notes():  # the worst-case table has made them
         capital, groups = worst_case(annual, terms), samples(stack, terms)
     capital = capital[capital["migration"] & (capital["horizon_years"] == horizon)].set_index("exposure")

@@ -37,9 +37,11 @@ def worst_windows(overall: pd.Series) -> pd.DataFrame:
 
 
 def mobility_table(matrices: pd.DataFrame, annual: pd.DataFrame) -> pd.DataFrame:
-    """Of each average matrix as given, and of each year."""
+    """Of each year, and of each average matrix, as given, that covers one of the years or lends it its migration."""
     given, yearly = Stack.of(matrices), Stack.of(annual)
     spans = ((given.last > given.first) | (given.first == 0)) & ~np.isnan(given.p).any(axis=(1, 2))
+    bases = set(annual["basis"].str.removesuffix(", shifted"))
+    spans &= given.holding(yearly.first) | [given.label(at) in bases for at in range(len(spans))]
     averages = {
         "first_year": given.first[spans],
         "last_year": given.last[spans],

@@ -21,10 +21,13 @@ GORDY = {
 
 
 def place_on(scale: list[str], rating: str) -> int:
-    identities = [ratings.identity(name) for name in scale]
-    if ratings.identity(rating) not in identities:
+    """Where a rating, in any agency's spelling, stands on the scale."""
+    name = ratings.find(rating, scale)
+    if name is None:
         raise InputError(f"the matrices have no rating '{rating}'; {suggest(rating, scale)}")
-    return identities.index(ratings.identity(rating))
+    if ratings.identity(name) != ratings.identity(rating):
+        note("assumed", rating, f"is taken as {name}, the same letter grade")
+    return scale.index(name)
 
 
 def portfolio_weights(scale: list[str], portfolios: RatingPortfolios | None) -> pd.DataFrame:

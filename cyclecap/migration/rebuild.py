@@ -1,5 +1,7 @@
 """A matrix for every year, from annual matrices, averages over spans of years, and annual default rates."""
 
+from dataclasses import replace
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -7,19 +9,20 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from cyclecap import ratings
-from cyclecap.arrays import Floats, ratio
+from cyclecap.arrays import Bools, Floats, ratio
 from cyclecap.exceptions import InputError, check_choice, listed
 from cyclecap.migration.stack import Stack
-from cyclecap.notes import note
+from cyclecap.notes import collect_notes, note
+from cyclecap.sources.matrices import read_matrices
 from cyclecap.sources.yearly import ALL_RATED
 
 Rebuild = Literal["span", "one-factor"]
 MAX_SHIFT = 1.0  # standard deviations; a year without defaults would ask for an endless one
 
 
-def _span_matrix(stack: Stack, at: int) -> Floats:
-    """The average over those years of a span that no narrower span holds."""
-    inside = np.flatnonzero((stack.first >= stack.first[at]) & (stack.last <= stack.last[at]))
+def _span_matrix(stack: Stack, at: int, taken_out: Bools) -> Floats:
+    """The average over those years of a span that none of the narrower spans `taken_out` holds."""
+    inside = np.flatnonzero(taken_out & (stack.first >= stack.first[at]) & (stack.last <= stack.last[at]))
     inside = inside[inside != at]
     width = stack.last - stack.first + 1
     outermost = [
@@ -79,7 +82,10 @@ def _with_defaults(p: Floats, defaults: Floats) -> Floats:
 
 
 def _rates_by_year(stack: Stack, default_rates: pd.DataFrame) -> tuple[Stack, pd.DataFrame]:
-    """The default rates on the matrices' scale, which is folded if the rates are by letter."""
+    """The matrices and the default rates, a column a grade, on one scale with the default rates' names.
+
+    The matrices are folded if the rates are by letter. A grade with no rates is spelt as those that have them.
+    """
     wide = default_rates.pivot(index="year", columns="rating", values="default_rate")
     graded = [name for name in wide if ratings.rank(name)]
     if ratings.on_agency_scale(stack.scale) and graded and not any(name[-1] in "123+-" for name in graded):
@@ -97,6 +103,8 @@ def _rates_by_year(stack: Stack, default_rates: pd.DataFrame) -> tuple[Stack, pd
         )
     if unused := [name for name in wide if name not in (*chosen, ALL_RATED)]:
         note("skipped", "default rates", f"columns that the matrices do not have: {listed(unused)}")
+    spelt = ratings.respelt(stack.scale, graded) if ratings.on_agency_scale(stack.scale) else stack.scale
+    stack = replace(stack, scale=[own or other for own, other in zip(chosen, spelt, strict=True)])
     wide = wide.reindex(columns=chosen).set_axis(stack.scale, axis=1)
     for name in stack.scale:
         if wide[name].isna().any():
@@ -108,20 +116,73 @@ def _rates_by_year(stack: Stack, default_rates: pd.DataFrame) -> tuple[Stack, pd
     return stack, wide
 
 
-def annual_matrices(
-    matrices: pd.DataFrame, default_rates: pd.DataFrame | None = None, *, method: Rebuild = "span", fold: bool = False
-) -> pd.DataFrame:
-    """`year`, `from`, `to`, `probability`, `issuers`, `origin` and `basis`.
+@cache
+def _bundled() -> Stack:
+    with collect_notes():  # they concern a file that the user may not have named
+        return Stack.of(read_matrices("sample:varotto_transition_matrices.csv"))
 
-    Each year takes the narrowest span that holds it, or under `one-factor` the widest, shifted to the year's default
-    rates; those rates then replace the default column. `origin` is `observed` for a year's own matrix as given,
-    `rebuilt` where default rates went in, and `stylised` for a bare average.
+
+def _whose(stack: Stack) -> str:
+    """Whose issuers the matrices describe. The bundled ones are known by their values, whatever file they came from."""
+    if stack.p.shape == _bundled().p.shape and np.allclose(stack.p, _bundled().p):
+        return "Moody's issuers, in the bundled matrices of Varotto (2011)"
+    return f"the issuers of the matrices given, graded {stack.scale[0]} to {stack.scale[-1]}"
+
+
+def _within_years(stack: Stack, years: set[int]) -> Stack:
+    """Drops the annual matrices of other years, so that no mean takes them in, and notes those years.
+
+    They stay beside an average, to be taken out of it; and if no other is left, to lend their migration.
+    """
+    annual = (stack.first == stack.last) & (stack.first != 0)
+    outside = annual & ~stack.holding(years)
+    if outside.any():
+        note(
+            "skipped",
+            "rating history",
+            f"the default rates do not cover {listed(stack.first[outside])}, for which there is a matrix; to count "
+            "such years too, give --all-years, or [transitions] all_years = true",
+        )
+    return stack.only(~outside) if annual.all() and not outside.all() else stack
+
+
+def annual_matrices(
+    matrices: pd.DataFrame,
+    default_rates: pd.DataFrame | None = None,
+    *,
+    method: Rebuild = "span",
+    fold: bool = False,
+    all_years: bool = False,
+) -> pd.DataFrame:
+    """A one-year transition matrix for every year, as `worst_case` needs.
+
+    With default rates, the years and the names of the grades are theirs. The matrices then lend only the moves between
+    grades, and any rate that is missing; a note says whose they are.
+
+    Args:
+        matrices: Annual matrices or averages over spans of years, from `read_matrices` or `matrices_from_history`.
+        default_rates: `year`, `rating` and `default_rate`, from `read_default_rates`. They replace each year's default
+            column, and the rest of the row is scaled to fit.
+        method: What a year without its own matrix starts from. `span` takes the narrowest average that holds it.
+            `one-factor` takes the widest, less any narrower span outside the years used, and shifts it to the year's
+            default rates.
+        fold: Whether notches become letter grades.
+        all_years: Whether years that have their own matrix but no default rates count too, such as the bundled 1932.
+
+    Returns:
+        A row a cell: `year`, `from`, `to`, `probability` (a fraction), `issuers`, `origin` and `basis`. `origin` is
+        `observed` for a year's own matrix as given, `rebuilt` where default rates went in, and `stylised` for a bare
+        average. `basis` names the matrix that the year starts from.
     """
     check_choice("method", method, Rebuild)
     stack = Stack.of(matrices)
+    lender = _whose(stack)
+    given = None if default_rates is None or default_rates.empty else default_rates
+    if given is not None and not all_years:
+        stack = _within_years(stack, set(given["year"]))
     stack = (stack.folded() if fold else stack).filled()
     width = np.where(stack.first == 0, 9999, stack.last - stack.first + 1)
-    if default_rates is None or default_rates.empty:
+    if given is None:
         if method != "span" or (stack.first == 0).any():
             raise InputError(
                 "a matrix without years, or a one-factor shift, needs annual default rates; give --default-rates"
@@ -131,34 +192,44 @@ def annual_matrices(
             {year for first, last in zip(stack.first, stack.last, strict=True) for year in range(first, last + 1)}
         )
     else:
-        stack, rates = _rates_by_year(stack, default_rates)
-        years = sorted({*rates.index, *stack.first[width == 1]})
-    spans = [_span_matrix(stack, at) if width[at] > 1 else stack.p[at] for at in range(len(width))]
-    p, issuers, origins, bases, outside = [], [], [], [], []
+        stack, rates = _rates_by_year(stack, given)
+        years = sorted({*rates.index, *(stack.first[width == 1] if all_years else ())})
+
+    # Under `span` the narrower spans stand for their own years, so they all come out of a wider average.
+    taken_out = np.full(len(width), True) if method == "span" else ~stack.holding(years) & (not all_years)
+    spans = [_span_matrix(stack, at, taken_out) if width[at] > 1 else stack.p[at] for at in range(len(width))]
+    p, issuers, origins, bases, uncovered = [], [], [], [], []
     for year in years:
-        holding = np.flatnonzero((stack.first <= year) & (year <= stack.last) | (stack.first == 0))
+        holding = np.flatnonzero(stack.holding([year]))
+        if not len(holding):
+            uncovered.append(year)
         at = holding[width[holding].argmin()] if len(holding) else width.argmax()
-        own, defaults = bool(len(holding) and width[at] == 1), rates.reindex([year]).to_numpy(float)[0]
-        outside += [] if len(holding) else [year]
+        own = bool(len(holding) and width[at] == 1)
+        shifted = method == "one-factor" and not own
+        defaults = rates.reindex([year]).to_numpy(float)[0]
         if not own and width.max() == 1:
             base, basis = stack.p.mean(axis=0), "the mean of the annual matrices"
         else:
-            at = width.argmax() if method == "one-factor" and not own else at
-            base = stack.p[at] if method == "one-factor" else spans[at]
-            basis = "undated" if not stack.first[at] else str(year) if own else f"{stack.first[at]}-{stack.last[at]}"
-        if method == "one-factor" and not own:
+            at = width.argmax() if shifted else at
+            base, basis = spans[at], stack.label(int(at))
+        if shifted:
             base, basis = one_factor_shift(base, defaults), f"{basis}, shifted"
         p.append(_with_defaults(base, defaults))
         issuers.append(stack.issuers[at] if own else np.full(len(base), np.nan))
-        origins.append(
-            "observed"
-            if own and np.allclose(p[-1], base, rtol=0, atol=1e-12)
-            else "rebuilt"
-            if year in rates.index
-            else "stylised"
-        )
         bases.append(basis)
-    _describe(np.array(years), np.array(origins), outside)
+        if own and np.allclose(p[-1], base, rtol=0, atol=1e-12):
+            origins.append("observed")
+        else:
+            origins.append("rebuilt" if year in rates.index else "stylised")
+    _describe(np.array(years), np.array(origins), uncovered)
+    if given is not None:
+        used = dict.fromkeys(basis.removesuffix(", shifted") for basis in bases)
+        note(
+            "borrowed",
+            "rating history",
+            f"default rates do not say how issuers move between grades, so migration is borrowed from {lender}: "
+            f"{listed(used)}. It sets the coupons, and the figures with migration beyond one year",
+        )
     table = Stack(np.array(years), np.array(years), stack.scale, np.array(p), np.array(issuers)).table()
     table = table.drop(columns="last_year").rename(columns={"first_year": "year"}).astype({"year": int})
     return table.assign(origin=np.repeat(origins, p[0].size), basis=np.repeat(bases, p[0].size))

@@ -1,12 +1,13 @@
 """Matrices as arrays, and their long table."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from cyclecap import ratings
-from cyclecap.arrays import Floats, Ints
+from cyclecap.arrays import Bools, Floats, Ints
 from cyclecap.exceptions import InputError, listed
 from cyclecap.notes import note
 
@@ -55,7 +56,23 @@ class Stack:
                 f"no year of the history ({self.first.min()}-{self.last.max()}) lies from {start or 'its start'} to "
                 f"{end or 'its end'}"
             )
+        return self.only(keep)
+
+    def only(self, keep: Bools) -> "Stack":
         return Stack(self.first[keep], self.last[keep], self.scale, self.p[keep], self.issuers[keep])
+
+    def holding(self, years: Iterable[int]) -> Bools:
+        """Which matrices cover at least one of these years. An undated one covers any."""
+        year = np.array(list(years))[:, None]
+        covers = (self.first <= year) & (year <= self.last)
+        return np.asarray(covers.any(axis=0) | (self.first == 0), bool)
+
+    def label(self, at: int) -> str:
+        """A matrix's years, as 1932, 1931-1935 or undated."""
+        first, last = self.first[at], self.last[at]
+        if not first:
+            return "undated"
+        return str(first) if first == last else f"{first}-{last}"
 
     def filled(self) -> "Stack":
         """A row with no issuers takes that rating's mean over the other matrices, or else stays where it is."""

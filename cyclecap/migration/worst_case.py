@@ -155,7 +155,12 @@ def sensitivity(
         )
         cases |= {"lower recoveries": lower, "higher recoveries": higher}
         cases["lower recoveries, Basel unchanged"] = replace(lower, basel_recovery=terms.worst_recovery)
-    cases |= {f"{s.rating} as {s.like} in {s.start}-{s.end}": replace(terms, substitution=s) for s in substitutions}
+    for swap in substitutions:
+        name = f"{swap.rating} as {swap.like} in {swap.start}-{swap.end}"
+        if annual["year"].between(swap.start, swap.end).any():
+            cases[name] = replace(terms, substitution=swap)
+        else:
+            note("skipped", "sensitivity", f"no case '{name}': the history has none of those years")
     with collect_notes():  # the base case has made them
         base = worst_case(annual, terms)["capital"]
         tables = [worst_case(annual, case).assign(case=name) for name, case in cases.items()]

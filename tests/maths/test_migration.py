@@ -171,7 +171,7 @@ def test_rebuilding_keeps_the_published_averages_and_marks_each_year(published):
     np.testing.assert_allclose(years.between(1931, 1935).p.mean(axis=0), given.p[1], atol=0.002)
     np.testing.assert_allclose(years.p.mean(axis=0), given.p[0], atol=1e-4)
     rates = cyclecap.read_default_rates(raw("year,BB,B\n1933,10,20\n1950,0,1\n"))
-    rebuilt = cyclecap.annual_matrices(published, rates)
+    rebuilt = cyclecap.annual_matrices(published, rates, all_years=True)
     assert rebuilt.groupby("year")["origin"].first().to_dict() == {1932: "observed", 1933: "rebuilt", 1950: "rebuilt"}
     row, plain = Stack.of(rebuilt).p[1, 5], years.between(1933, 1933).p[0, 5]
     np.testing.assert_allclose(row, [*(plain[:-1] * 0.8 / plain[:-1].sum()), 0.2])
