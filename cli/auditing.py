@@ -78,14 +78,13 @@ def replay(
 
     with _checking(run, store) as (opened, wanted):
         manifest = runs.load(opened, wanted or "latest", tables=True)
-        if manifest["code"]["sha256"] != provenance.code()["sha256"]:
-            progress(
-                f"note: the run was made by other code (version {manifest['code']['version']}, commit "
-                f"{manifest['code']['commit']})"
-            )
         results = again.replay(opened, manifest, tolerance)
     print_frame(results, form)
     different = int((results["result"] == "different").sum())
+    if other_code := provenance.other_code(manifest):
+        progress(f"note: {other_code}")
+        if different:
+            progress(f"note: {provenance.how_to_reproduce(manifest)}")
     progress(
         f"{'FAILED' if different else 'OK'}: {different} of {len(results)} tables differ by more than {tolerance:g}"
     )

@@ -57,7 +57,10 @@ def units_of(frame: "pd.DataFrame") -> dict[str, str]:
 
 def print_frame(frame: "pd.DataFrame", form: Format, shown: Sequence[str] = ()) -> None:
     """`shown` narrows the table for people; CSV and JSON always have every column."""
-    print_rows(records(frame), list(shown if shown and form == Format.table else frame), form, units_of(frame))
+    columns = list(shown if shown and form == Format.table else frame)
+    if form == Format.table and "caution" in columns and (frame["caution"] == "").all():
+        columns.remove("caution")
+    print_rows(records(frame), columns, form, units_of(frame))
 
 
 def print_rows(rows: Rows, columns: Sequence[str], form: Format, units: Mapping[str, str] | None = None) -> None:

@@ -243,12 +243,11 @@ def _rate_sources(file: str | None, unit: str | None) -> list[dict[str, Any]]:
     from cyclecap.config.load import load_settings
     from cyclecap.sources.files import load
 
-    bundled = load_settings().resolved()["rates"]
     if file is None:
-        return bundled
+        return load_settings().resolved()["rates"]
     if unit is None and load(file).data.splitlines()[:9] == load(_SAMPLE_RATES).data.splitlines()[:9]:
         progress(f"note: {file}: begins as the bundled sample does, so it is read as annualised percent")
-        return [source | {"file": file} for source in bundled if source["file"] == _SAMPLE_RATES]
+        return [{"file": file, "unit": "percent-annual", "adjusted": ["mortgages", "all_loans"]}]
     return [{"file": file, "unit": unit}]
 
 

@@ -16,6 +16,7 @@ from cyclecap.confidence.gaussian import Appetites, closed_form
 from cyclecap.confidence.solver import TwoPeriodLosses, horizon_values, market_values, solvency_capital
 from cyclecap.coverage import against_basel, backtest, capital, conditional, portfolio, uncertainty
 from cyclecap.coverage.books import Book, Portfolios, books
+from cyclecap.coverage.cautions import with_cautions
 from cyclecap.coverage.models import ModelSpec, fit_models
 from cyclecap.coverage.prepare import Nonpositive, Seasonal, prepare
 from cyclecap.exceptions import InputError, check_choice, listed, suggest
@@ -101,12 +102,13 @@ class FittedRates:
                 [(name, figure) for name in self.models["series"] for figure in given], columns=["series", "capital"]
             )
             table = pd.concat([table, capital.assess_given(self.losses, pairs)], ignore_index=True)
-        return table
+        return with_cautions(table, self.prepared, self.models)
 
     def outlook(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
         """The next period's loss quantiles."""
         capital.check_fractions(levels, "a level")
-        return conditional.loss_quantiles(conditional.conditional_losses(self.prepared, self.models)[1], levels)
+        following = conditional.conditional_losses(self.prepared, self.models)[1]
+        return with_cautions(conditional.loss_quantiles(following, levels), self.prepared, self.models)
 
     def portfolio_capital(
         self, portfolios: Portfolios | None = None, levels: Sequence[float] = LEVELS, *,
@@ -208,7 +210,24 @@ def stress_test(
     level: float = 0.999,
     years: int = 1,
 ) -> pd.DataFrame:
-    """Each bank's ERW-CAR in three scenarios, from FDIC rows or a supervisor's table, using nothing after `as_of`."""
+    """Each bank's economic risk-weighted capital ratio (ERW-CAR) in three scenarios, after Buncic and Melecky.
+
+    This is a relative screen of loan books, not a verdict on any bank.
+
+    Args:
+        files: FDIC rows, or a supervisor's table. Rows of earlier years give loan growth and long-run profit.
+        rates: Loss rates by asset class, as `read_rates` returns them.
+        as_of: The quarter, such as "2007Q4"; by default the latest in `files`. Nothing later is used.
+        start: The first period of `rates` to use.
+        level: The downturn coverage of the stress loss, as a fraction.
+        years: How long the stress lasts.
+
+    Returns:
+        A row for each bank and `scenario` ("ttc", "pit" or "stress"), with `erw_car` as a fraction, `rank` (1 is the
+        weakest), and `expected_loss`, `net_loss` and `rwa` as amounts. `regulatory_shortfall` and
+        `insolvency_shortfall` are the capital missing against 8% and 2% of this model's risk-weighted assets; neither
+        is a breach of any rule. Where a bank has no ratio, `blank_reason` says why.
+    """
     capital.check_fractions([level], "the level")
     banks, exposures = read_banks(files)
     date = stress.choose_date(banks, as_of)

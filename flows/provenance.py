@@ -9,7 +9,9 @@ from importlib import metadata
 
 from cyclecap.flows.plan import STEPS
 from cyclecap.storage.store import Record, canonical, sha256
-from cyclecap.tasks.code import code_hash, package_folder
+from cyclecap.tasks.code import NUMERIC_LIBRARIES, code_hash, package_folder
+
+RELEASE_COMMITS = {"0.1.0": "4c93c83"}  # for runs made outside a checkout, which record no commit
 
 
 def user() -> str:
@@ -36,3 +38,33 @@ def packages() -> dict[str, str]:
     return {"python": platform.python_version(), "platform": platform.platform()} | {
         name: metadata.version(name) for name in names
     }
+
+
+def other_code(manifest: Record) -> str | None:
+    """In words, how the code and numeric libraries that made a run differ from those running now; None if not."""
+    then, now, installed = manifest["code"], code(), packages()
+    differences = []
+    if then["sha256"] != now["sha256"]:
+        differences.append(f"the code differs: the run was made by {_described(then)}, and this is {_described(now)}")
+    if changed := [
+        f"{name} {manifest['packages'][name]} is now {installed[name]}"
+        for name in NUMERIC_LIBRARIES
+        if manifest["packages"].get(name, installed[name]) != installed[name]
+    ]:
+        differences.append(f"the libraries differ: {', '.join(changed)}")
+    return "; ".join(differences) or None
+
+
+def how_to_reproduce(manifest: Record) -> str:
+    """What to install so that a run replays as it was computed."""
+    then = manifest["code"]
+    commit = then["commit"] or RELEASE_COMMITS.get(then["version"])
+    where = f" (in a clone: `git checkout {commit[:12]}`, then `make install`)" if commit else ""
+    advice = f"to reproduce the run, install cyclecap {then['version']}{where}"
+    if then["dirty"]:
+        advice += "; that checkout also had uncommitted changes, which the run does not hold"
+    return f"{advice}. CHANGELOG.md lists the results that later versions correct"
+
+
+def _described(code: Record) -> str:
+    return f"cyclecap {code['version']}" + (f" at commit {code['commit'][:12]}" if code["commit"] else "")

@@ -6,6 +6,7 @@ from cyclecap.config.settings import Backtest, Basel, Bootstrap, Prepare, Simula
 from cyclecap.coverage import against_basel, backtest, portfolio, uncertainty
 from cyclecap.coverage.books import Portfolios, books
 from cyclecap.coverage.capital import assess_given
+from cyclecap.coverage.cautions import with_cautions
 from cyclecap.coverage.conditional import conditional_losses
 from cyclecap.coverage.models import ModelSpec
 from cyclecap.coverage.targets import rating_capital
@@ -49,7 +50,7 @@ def assess_given_capital(prepared: pd.DataFrame, models: pd.DataFrame, given: di
         [(name, figure) for name, figures in given.items() for figure in sorted(set(figures))],
         columns=["series", "capital"],
     )
-    return assess_given(conditional_losses(prepared, models)[0], pairs)
+    return with_cautions(assess_given(conditional_losses(prepared, models)[0], pairs), prepared, models)
 
 
 @step(reads=(*DETAIL, t.DEFAULT_RATES), writes=t.RATING_TARGETS, settings="coverage.target_ratings")
@@ -57,7 +58,8 @@ def target_ratings(
     prepared: pd.DataFrame, models: pd.DataFrame, default_rates: pd.DataFrame, ratings: list[str]
 ) -> pd.DataFrame:
     """Capital for targets taken from a rating's default history."""
-    return rating_capital(conditional_losses(prepared, models)[0], default_rates, list(dict.fromkeys(ratings)))
+    targets = rating_capital(conditional_losses(prepared, models)[0], default_rates, list(dict.fromkeys(ratings)))
+    return with_cautions(targets, prepared, models)
 
 
 @step(

@@ -4,6 +4,7 @@ import pandas as pd
 
 from cyclecap.config.settings import Prepare
 from cyclecap.coverage import capital, conditional, diagnostics
+from cyclecap.coverage.cautions import with_cautions
 from cyclecap.coverage.models import ModelSpec, fit_models
 from cyclecap.coverage.prepare import prepare
 from cyclecap.tasks import tables as t
@@ -35,18 +36,26 @@ def condition_losses(prepared: pd.DataFrame, models: pd.DataFrame) -> Frames:
 
 
 @step(
-    reads=(t.CONDITIONAL_LOSSES, t.NEXT_LOSSES),
+    reads=(t.CONDITIONAL_LOSSES, t.NEXT_LOSSES, t.PREPARED, t.MODELS),
     writes=(t.LOSS_QUANTILES, t.OUTLOOK),
     settings="coverage.levels",
     chunked=True,
 )
-def take_quantiles(losses: pd.DataFrame, following: pd.DataFrame, levels: list[float]) -> Frames:
+def take_quantiles(
+    losses: pd.DataFrame, following: pd.DataFrame, prepared: pd.DataFrame, models: pd.DataFrame, levels: list[float]
+) -> Frames:
     """Loss quantiles in each period, and in the next."""
-    return conditional.loss_quantiles(losses, levels), conditional.loss_quantiles(following, levels)
+    outlook = with_cautions(conditional.loss_quantiles(following, levels), prepared, models)
+    return conditional.loss_quantiles(losses, levels), outlook
 
 
-@step(reads=t.CONDITIONAL_LOSSES, writes=(t.COVERAGE, t.COVERAGE_VECTORS), settings="coverage.levels", chunked=True)
-def assess_capital(losses: pd.DataFrame, levels: list[float]) -> Frames:
+@step(
+    reads=(t.CONDITIONAL_LOSSES, t.PREPARED, t.MODELS),
+    writes=(t.COVERAGE, t.COVERAGE_VECTORS),
+    settings="coverage.levels",
+    chunked=True,
+)
+def assess_capital(losses: pd.DataFrame, prepared: pd.DataFrame, models: pd.DataFrame, levels: list[float]) -> Frames:
     """Capital under each rule and level, with its coverage triplet and vector."""
-    assessed = capital.assess(losses, levels)
+    assessed = with_cautions(capital.assess(losses, levels), prepared, models)
     return assessed, capital.coverage_vectors(losses, assessed)

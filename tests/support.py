@@ -31,6 +31,7 @@ COMMAND = [sys.executable, "-P", "-m", "cyclecap"]
 CARDS, FED, MATRICES = (
     f"sample:{name}.csv" for name in ("fdic_credit_cards", "fed_net_charge_off_rates", "varotto_transition_matrices")
 )
+INDUSTRY = "sample:fdic_industry_losses.csv"
 # Keeps the costly steps short.
 QUICK = """
 [model]
@@ -49,6 +50,11 @@ def shared(path):
     if not found.exists():
         pytest.skip(f"../shared/{path} is absent: third parties' files are not part of the project")
     return found
+
+
+def case(name):
+    """A small synthetic input that once gave a wrong result."""
+    return str(ROOT / "tests/fixtures/cases" / name)
 
 
 def need(available, what):

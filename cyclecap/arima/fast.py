@@ -61,13 +61,6 @@ def forecasts(y: Floats, order: Order, params: Floats, horizon: int = 1) -> tupl
     return out[:, :, 1:], np.sqrt(out[:, :, 0])
 
 
-def impulse_response(order: Order, params: Floats, periods: int) -> Floats:
-    """(series, periods): the effect of a unit innovation on the level, from its own period on."""
-    shock = np.zeros((len(params), periods))
-    shock[:, 0] = 1
-    return respond(order, params, shock)
-
-
 def respond(order: Order, params: Floats, innovations: Floats, warm_up: int = 0) -> Floats:
     """The levels that (series, periods) innovations produce from rest, without the mean, after a warm-up."""
     phi, theta, _ = order.split(params)

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from cyclecap.arrays import Floats, ratio
+from cyclecap.arrays import Bools, Floats, ratio
 from cyclecap.confidence.gaussian import Appetites
 from cyclecap.confidence.solver import TwoPeriodLosses, requirements, smallest_capital, values
 from cyclecap.coverage.books import Book
+from cyclecap.coverage.cautions import book_record
 from cyclecap.coverage.joint import density
 from cyclecap.migration import pricing
 from cyclecap.migration.stack import Stack
@@ -22,23 +23,39 @@ MIN_YEARS = 10
 _SHIFT = 2.0  # standard deviations toward loss, for every other scenario
 
 
+def _scenarios(
+    mean: Floats, covariance: Floats, weights: Floats, early: Bools, z: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """For scenarios that share a covariance, given the first year's standard normal draws `z`.
+
+    Returns:
+        The first year's loss; and the later probits' means, variances and loadings on their steepest factor.
+    """
+    first_year = np.linalg.cholesky(covariance[np.ix_(early, early)])
+    carried = np.linalg.solve(first_year, covariance[np.ix_(early, ~early)]).T
+    remaining = covariance[np.ix_(~early, ~early)] - carried @ carried.T
+    first = ndtr(mean[:, early] + z @ first_year.T) @ weights[early]
+    centre = mean[:, ~early] + z @ carried.T
+    variance = np.broadcast_to(remaining.diagonal(), centre.shape)
+    pull = weights[~early] * density(centre + np.sqrt(variance)) + 1e-100
+    pushed = pull @ remaining
+    loading = np.maximum(pushed / np.sqrt((pushed * pull).sum(axis=1, keepdims=True)), 0)
+    return first, centre, variance, loading
+
+
 def book_losses(book: Book, years: int, rng: np.random.Generator, points: int) -> TwoPeriodLosses:
     """Scenarios start anywhere in the cycle, with bad origins and bad first years drawn more often and weighted back.
 
     Given a scenario, the later loss is replaced by its mean given its own steepest factor. That keeps its mean
     exact and gives its quantiles in closed form, slightly low.
     """
-    paths, early = (
-        book.paths(years * book.per_year),
-        np.tile(np.arange(years * book.per_year) < book.per_year, len(book.units)),
-    )
-    mean, scale, covariance, weights = paths.mean[:-1], paths.scale[:-1], paths.covariance, paths.weights
-    first_year = np.linalg.cholesky(covariance[np.ix_(early, early)])
-    carried = np.linalg.solve(first_year, covariance[np.ix_(early, ~early)]).T
-    remaining = covariance[np.ix_(~early, ~early)] - carried @ carried.T
+    paths = book.paths(years * book.per_year)
+    early = np.tile(np.arange(paths.horizon) < book.per_year, len(book.units))
+    mean, weights, later_weights = paths.mean[:-1], paths.weights, paths.weights[~early]
     medians = ndtr(mean[:, early]) @ weights[early]
     order = np.argsort(medians)
     chance = (0.5 / len(medians) + 0.5 * medians**4 / (medians**4).sum())[order]
+    first_year = np.linalg.cholesky(paths.covariance[np.ix_(early, early)])
     direction = first_year.T @ (weights[early] * density(mean[order[-1], early]))
     rotation = np.linalg.qr(np.column_stack([direction, np.eye(len(direction))]))[0]
     rotation *= np.sign(rotation[:, 0] @ direction)
@@ -48,13 +65,15 @@ def book_losses(book: Book, years: int, rng: np.random.Generator, points: int) -
     z[:, 0] += _SHIFT * (draws[:, 2] > 0)
     likelihood = 1 / (chance[picked] * (1 + np.exp(_SHIFT * z[:, 0] - _SHIFT**2 / 2)))
     z = z @ rotation.T
-    first = ndtr(mean[:, early][origin] + scale[:, early][origin] * (z @ first_year.T)) @ weights[early]
-    later_scale, later_weights = scale[:, ~early][origin], weights[~early]
-    centre = mean[:, ~early][origin] + later_scale * (z @ carried.T)
-    variance = later_scale**2 * remaining.diagonal()
-    pull = later_weights * later_scale * density(centre + np.sqrt(variance)) + 1e-100
-    pushed = pull @ remaining
-    loading = np.maximum(later_scale * pushed / np.sqrt((pushed * pull).sum(axis=1, keepdims=True)), 0)
+
+    first = np.empty(points)
+    centre, variance, loading = np.empty((3, points, len(later_weights)))
+    group = np.minimum(origin, paths.early_origins)  # the origins after the early ones share a covariance
+    for shared in np.unique(group):
+        rows = group == shared
+        first[rows], centre[rows], variance[rows], loading[rows] = _scenarios(
+            mean[origin[rows]], paths.covariance_from(shared), weights, early, z[rows]
+        )
     blur = np.sqrt(1 + variance - loading**2)
     return TwoPeriodLosses(
         likelihood / likelihood.sum(),
@@ -131,13 +150,16 @@ def books_confidence(
     rows = []
     for book in books:
         figures = _figures(
-            book_losses(book, years, stream(seed, "confidence", book.name), points), appetites, REPLICATES
+            book_losses(book, years, stream(seed, "confidence", *book.holdings), points), appetites, REPLICATES
         )
-        observed = book.weights @ book.history()
-        length = years * book.per_year
-        spans = observed[np.arange(len(observed) - length + 1)[:, None] + np.arange(length)]
+        spans = book.past_losses(years * book.per_year)
+        spans = spans[~np.isnan(spans).any(axis=1)]
         pairs = spans[:, : book.per_year].sum(axis=1), spans[:, book.per_year :].sum(axis=1)
-        rows.append(_row(book.name, book.kind, years, figures, pairs, book.per_year, seed))
+        largest = max(figures[test] for test in ("default_only", "debt_acceleration", "going_concern"))
+        caution = book_record(book, book.per_year).caution(
+            largest if largest > 1 else figures["default_only"], 1 - appetites.default_appetite
+        )
+        rows.append(_row(book.name, book.kind, years, figures, pairs, book.per_year, seed) | {"caution": caution})
     return pd.DataFrame(rows)
 
 

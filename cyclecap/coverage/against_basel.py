@@ -12,6 +12,7 @@ import pandas as pd
 from cyclecap.basel.capital import basel_capital
 from cyclecap.basel.regimes import REGIMES
 from cyclecap.coverage.books import Book
+from cyclecap.coverage.cautions import book_record
 from cyclecap.coverage.portfolio import coverage_figures, joint_loss
 from cyclecap.notes import collect_notes, note
 
@@ -19,8 +20,8 @@ ASSUMED_TERMS = {"asset_class": "corporate", "lgd": 0.45, "maturity_years": 2.5}
 
 
 def _exposures(book: Book, terms: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
-    table = pd.DataFrame([terms.get(unit.names[0], ASSUMED_TERMS) for unit in book.units])
-    table = table.assign(exposure=book.weights, loss=book.history().mean(axis=1) * book.per_year)
+    table = pd.DataFrame([terms.get(unit.name, ASSUMED_TERMS) for unit in book.units])
+    table = table.assign(exposure=book.weights, loss=book.mean_annual_losses())
     return table.assign(pd=table["loss"] / table["lgd"])
 
 
@@ -43,13 +44,15 @@ def compare_with_basel(
             note("skipped", book.name, "is not compared with Basel: its mean annual loss is above its LGD")
             continue
         loss, expected = joint_loss(book, book.per_year, seed, points), exposures["loss"] @ book.weights
+        record, model_needs = book_record(book, book.per_year), loss.at_level("downturn", level).capital
         for regime in REGIMES:
             with collect_notes() as assumptions:
                 weighted = basel_capital(exposures, regime)
             for assumption in assumptions:
                 note(assumption.kind, book.name, f"under {regime}, {assumption.message}")
             minimum, buffer = weighted["minimum_capital"] @ book.weights, weighted["buffer"] @ book.weights
-            figures = coverage_figures(book, loss.at_capital(minimum + buffer + expected))
+            capital = minimum + buffer + expected
+            figures = coverage_figures(book, loss.at_capital(capital))
             rows.append(
                 {
                     "book": book.name,
@@ -59,11 +62,12 @@ def compare_with_basel(
                     "minimum_capital": minimum,
                     "buffer": buffer,
                     "expected_loss": expected,
-                    "capital": minimum + buffer + expected,
+                    "capital": capital,
                     **figures,
                     "level": level,
                     "enough_on_average": figures["coverage"] >= level,
                     "enough_in_downturn": figures["downturn_coverage"] >= level,
+                    "caution": record.caution(model_needs, figures["coverage"], capital),
                 }
             )
     return pd.DataFrame(rows)

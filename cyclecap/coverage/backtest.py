@@ -18,7 +18,7 @@ from cyclecap.arrays import Bools, Floats, blocks, padded
 from cyclecap.coverage import innovations
 from cyclecap.coverage.fitted import conditional_moments
 from cyclecap.coverage.models import ModelSpec, first_usable, fit_rows, residuals
-from cyclecap.coverage.prepare import MIN_SEASONAL_YEARS, seasonal_factors
+from cyclecap.coverage.seasons import MIN_YEARS, seasonal_factors, spread_allowance
 from cyclecap.notes import note
 
 REJECTED_P = 0.05
@@ -42,14 +42,16 @@ def _series_forecasts(name: str, series: pd.DataFrame, spec: ModelSpec, min_peri
     series = series.iloc[first_usable(series["raw_probit"].to_numpy(), orders[0].d) :]
     x, rate = series["raw_probit"].to_numpy(), series["rate"].to_numpy()
     origins = [t for t in range(min_periods, len(x)) if not np.isnan(rate[t])]
-    stl = series["stl"].any() and min_periods >= MIN_SEASONAL_YEARS * per_year
-    if series["stl"].any() and not stl:
-        note("assumed", name, f"is back-tested unadjusted: `min_periods` is under {MIN_SEASONAL_YEARS} years")
-    factors = [seasonal_factors(x[:t], per_year) if stl else np.zeros(t) for t in origins]
+    rule = series["seasonal"].iloc[0]
+    if rule != "none" and min_periods < MIN_YEARS[rule] * per_year:
+        note("assumed", name, f"is back-tested unadjusted at origins with under {MIN_YEARS[rule]} years behind them")
+    factors = [seasonal_factors(x[:t], per_year, rule) for t in origins]
     histories = [x[:t] - factor for t, factor in zip(origins, factors, strict=True)]
     records = fit_rows(histories, orders, spec)
     by_order = defaultdict(list)
     for at, record in enumerate(records):
+        if rule == "auto" and factors[at].any() and record["status"] == "fitted":
+            record["sigma"] *= spread_allowance(int((~np.isnan(histories[at])).sum()), per_year)
         by_order[record.get("order")].append(at)
     if failed := by_order.pop(None, []):
         note(

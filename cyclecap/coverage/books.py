@@ -1,157 +1,156 @@
-"""A loan book's risk units, joined through the correlation of their innovations (eq. 1)."""
+"""A loan book: its risk units, their exposures, and their joint losses (eq. 1)."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cyclecap import periods
-from cyclecap.arima import fast
 from cyclecap.arrays import Floats
-from cyclecap.coverage.fitted import Batch, batches
+from cyclecap.coverage.correlation import horizon_correlation, one_period_correlation
 from cyclecap.coverage.models import MIN_OBSERVATIONS
+from cyclecap.coverage.paths import Paths, SeriesPaths
+from cyclecap.coverage.series import FittedSeries, fitted_series
 from cyclecap.exceptions import InputError
 from cyclecap.notes import note
 
 Portfolios = Mapping[str, Mapping[str, float]]
-PERIODS_PER_UNIT = 10  # with fewer shared periods than this for each unit, correlations are shrunk
 MAX_DIMENSIONS = 2000  # units times periods of the horizon
 
 
-@dataclass(frozen=True)
-class Paths:
-    """Φ⁻¹(loss) of each unit in each period of a horizon, from each origin. A column is (unit, period), unit first.
+def _shared(spans: Iterable[range]) -> range:
+    starts, stops = zip(*((span.start, span.stop) for span in spans), strict=True)
+    return range(max(starts), min(stops))
 
-    It is `mean[t] + scale[t] * z` for z ~ N(0, covariance), and the book loses Σ weights · Φ of it.
-    """
 
-    mean: Floats
-    scale: Floats
-    covariance: Floats
-    weights: Floats
+def _within(window: range, units: list[FittedSeries], values: list[Floats]) -> Floats:
+    """(periods, units) values of each unit's own window, cut to a shared one."""
+    cut = [own[window.start - unit.window.start :][: len(window)] for unit, own in zip(units, values, strict=True)]
+    return np.column_stack(cut)
 
 
 @dataclass(frozen=True)
 class Book:
+    """One series, or a portfolio of them.
+
+    Attributes:
+        name: The series' or the portfolio's name.
+        kind: `series` or `portfolio`.
+        units: The series held.
+        exposures: The amount held of each.
+        window: The periods that all the units share.
+        origins: Those in which every unit has a conditional distribution.
+        correlation: Of the units' one-period residuals.
+    """
+
     name: str
-    kind: str  # series or portfolio
-    units: list[Batch]
+    kind: str
+    units: list[FittedSeries]
     exposures: Floats
-    offsets: list[int]  # of the first shared period, in each unit's series
-    periods: list[str]  # those in which every unit has a conditional distribution
+    window: range
+    origins: range
     correlation: Floats
 
     @property
     def weights(self) -> Floats:
+        """Each unit's share of the exposure."""
         return self.exposures / self.exposures.sum()
 
     @property
     def per_year(self) -> int:
-        return periods.parse(self.periods[0]).per_year
+        """The periods in a year."""
+        return self.units[0].per_year
+
+    @property
+    def periods(self) -> list[str]:
+        """The origins' labels."""
+        return [periods.label(self.per_year, number) for number in self.origins]
+
+    @property
+    def holdings(self) -> list[str]:
+        """The units' names. They name the book's random streams, so that a book of one series equals that series."""
+        return [unit.name for unit in self.units]
 
     def alone(self, at: int) -> "Book":
         """One unit, over the book's periods."""
         unit = self.units[at]
-        return Book(unit.names[0], "series", [unit], np.ones(1), [self.offsets[at]], self.periods, np.ones((1, 1)))
+        return replace(self, name=unit.name, kind="series", units=[unit], exposures=np.ones(1), correlation=np.eye(1))
 
-    def history(self) -> Floats:
-        """(units, periods) loss rates as modelled. A period left out of the fit counts with its forecast."""
-        rows = [np.where(np.isnan(unit.y[0]), unit.forecasts()[0][0, :-1, 0], unit.y[0]) for unit in self.units]
-        return ndtr([row[at : at + len(self.periods)] for row, at in zip(rows, self.offsets, strict=True)])
+    def rates(self) -> Floats:
+        """(periods, units) loss rates as they were read, over the shared window; NaN in a gap."""
+        return _within(self.window, self.units, [unit.rates for unit in self.units])
+
+    def past_losses(self, horizon: int) -> Floats:
+        """(spans, horizon): the book's loss rates over each run of periods in the window; NaN in a gap."""
+        losses = self.rates() @ self.weights
+        return sliding_window_view(losses, horizon) if len(losses) >= horizon else np.empty((0, horizon))
+
+    def mean_annual_losses(self) -> Floats:
+        """Each unit's mean loss in a year. A period without a loss counts as it was; the mean is never below zero."""
+        means = np.nanmean(self.rates(), axis=0) * self.per_year
+        for unit, mean in zip(self.units, means, strict=True):
+            if mean < 0:
+                note(
+                    "assumed", unit.name, "recovered more than it lost over the window, so its mean loss is taken as 0"
+                )
+        return np.maximum(means, 0)
+
+    def expected_losses(self, horizon: int) -> Floats:
+        """The book's mean loss over a horizon from each origin, and last from the period after them."""
+        return self.paths(horizon).expected_losses() @ [unit.share_of_forecast_lost() for unit in self.units]
+
+    def correlation_over(self, horizon: int) -> Floats:
+        """The correlation that joins the units over a horizon. Past a year it is the year's: cycles are too few."""
+        measured = min(horizon, self.per_year)
+        if measured == 1 or len(self.units) == 1:
+            return self.correlation
+        errors = _within(self.window, self.units, [unit.residuals() for unit in self.units])
+        effects = np.array([unit.paths(measured).response.sum(axis=0) for unit in self.units])
+        return horizon_correlation(self.name, errors, effects, self.correlation)
 
     def paths(self, horizon: int) -> Paths:
-        """From each of the book's periods, and last from the period after them."""
+        """The units' joint paths from each of the book's origins, and last from the period after them."""
         if horizon * len(self.units) > MAX_DIMENSIONS:
             raise InputError(f"{self.name}: units times periods of the horizon may not exceed {MAX_DIMENSIONS}")
-        means, scales, responses = [], [], []
-        lag = np.subtract.outer(np.arange(horizon), np.arange(horizon))
-        for unit, offset in zip(self.units, self.offsets, strict=True):
-            mean, spread = (values[0, offset : offset + len(self.periods) + 1] for values in unit.forecasts(horizon))
-            means.append(mean)
-            scales.append(np.repeat(spread[:, None] / unit.sigma, horizon, axis=1))
-            responses.append(np.tril(fast.impulse_response(unit.order, unit.params, horizon)[0][lag]) * unit.sigma)
-        stacked = np.concatenate(responses)
-        covariance = np.kron(self.correlation, np.ones((horizon, horizon))) * (stacked @ stacked.T)
-        return Paths(np.hstack(means), np.hstack(scales), covariance, np.repeat(self.weights, horizon))
+        shared: list[SeriesPaths] = []
+        for unit in self.units:
+            first = self.origins.start - unit.origins.start
+            shared.append(unit.paths(horizon).between(first, first + len(self.origins)))
+        return Paths(shared, self.correlation_over(horizon), self.weights)
 
 
-def innovation_correlation(errors: Floats) -> tuple[Floats, float]:
-    """The correlation of (periods, units) residuals, pair by pair over what both observed, and its shrinkage.
-
-    With many units it is shrunk toward the mean correlation by Schäfer and Strimmer's (2005) intensity.
-    Shrinking toward zero would invent diversification.
-    """
-    seen = ~np.isnan(errors)
-    z = np.nan_to_num(errors - np.nanmean(errors, axis=0))
-    shared, squares = seen.T.astype(float) @ seen, (z**2).T @ seen
-    if shared.min() < MIN_OBSERVATIONS:
-        raise InputError(f"two of its units were observed together in fewer than {MIN_OBSERVATIONS} periods")
-    norms = np.sqrt(squares * squares.T)
-    correlation, intensity = z.T @ z / norms, 0.0
-    off = ~np.eye(len(correlation), dtype=bool)
-    if len(correlation) > 2 and len(errors) < PERIODS_PER_UNIT * len(correlation):
-        noise = ((z**2).T @ z**2 * shared / norms**2 - correlation**2) / (shared - 1)
-        target = correlation[off].mean()
-        intensity = float(min(1, noise[off].sum() / max(((correlation[off] - target) ** 2).sum(), 1e-300)))
-        correlation[off] += intensity * (target - correlation[off])
-    return correlation, intensity
+def _portfolio(name: str, units: list[FittedSeries], exposures: Floats) -> Book:
+    if len({unit.per_year for unit in units}) > 1:
+        raise InputError(f"portfolio '{name}' mixes series of different frequencies")
+    window, origins = _shared(unit.window for unit in units), _shared(unit.origins for unit in units)
+    if len(window) < MIN_OBSERVATIONS or len(origins) < 2:
+        raise InputError(f"portfolio '{name}': its units share fewer than {MIN_OBSERVATIONS} periods")
+    correlation = one_period_correlation(name, _within(window, units, [unit.residuals() for unit in units]))
+    book = Book(name, "portfolio", units, exposures, window, origins, correlation)
+    if any(unit.window != window for unit in units):
+        note("assumed", name, f"is measured over the periods its units share, {book.periods[0]} to {book.periods[-1]}")
+    return book
 
 
 def books(prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios) -> Iterator[Book]:
     """Each fitted series as a book of its own, then each portfolio whose units were all fitted."""
-    units = {batch.names[0]: batch for batch in batches(prepared, models, singly=True)}
-    starts = {name: periods.parse(prepared["period"].iloc[unit.first_rows[0]]) for name, unit in units.items()}
-    if any(not np.isnan(unit.dof[0]) for unit in units.values()):
+    units = {unit.name: unit for unit in fitted_series(prepared, models)}
+    if models["dof"].notna().any():
         note(
             "assumed",
             "portfolios and horizons",
             "use normal innovations; Student's t applies to one series, one period ahead",
         )
-    wanted = [(name, "series", {name: 1.0}) for name in units]
-    for name, kind, exposures in [*wanted, *((name, "portfolio", dict(held)) for name, held in portfolios.items())]:
-        if name in units and kind == "portfolio":
+    for name, unit in units.items():
+        yield Book(name, "series", [unit], np.ones(1), unit.window, unit.origins, np.eye(1))
+    for name, exposures in portfolios.items():
+        if name in units:
             raise InputError(f"portfolio '{name}' has the name of a series")
         if not exposures or not all(0 < amount < np.inf for amount in exposures.values()):
             raise InputError(f"portfolio '{name}' needs at least one exposure, and each above zero")
-        if absent := [unit for unit in exposures if unit not in units]:
+        if absent := [held for held in exposures if held not in units]:
             note("unfitted", name, f"has no capital, because its unit '{absent[0]}' has no fitted model")
             continue
-        if len({starts[unit].per_year for unit in exposures}) > 1:
-            raise InputError(f"portfolio '{name}' mixes series of different frequencies")
-        first = max(starts[unit].number + units[unit].order.d for unit in exposures)
-        stops = [starts[unit].number + int(units[unit].lengths[0]) for unit in exposures]
-        labels = [periods.label(starts[next(iter(exposures))].per_year, number) for number in range(first, min(stops))]
-        if len(labels) < MIN_OBSERVATIONS:
-            raise InputError(f"portfolio '{name}': its units share fewer than {MIN_OBSERVATIONS} periods")
-        if any(units[unit].lengths[0] - 2 > len(labels) for unit in exposures):
-            note("assumed", name, f"is measured over the periods its units share, {labels[0]} to {labels[-1]}")
-        held, offsets = [units[unit] for unit in exposures], [first - starts[unit].number for unit in exposures]
-        errors = np.column_stack(
-            [unit.residuals()[0, at : at + len(labels)] for unit, at in zip(held, offsets, strict=True)]
-        )
-        yield Book(
-            name,
-            kind,
-            held,
-            np.array(list(exposures.values()), float),
-            offsets,
-            labels,
-            _usable_correlation(name, errors),
-        )
-
-
-def _usable_correlation(name: str, errors: Floats) -> Floats:
-    try:
-        correlation, intensity = innovation_correlation(errors)
-    except InputError as error:
-        raise InputError(f"portfolio '{name}': {error}") from None
-    if intensity:
-        note("assumed", name, f"its correlations are shrunk {intensity:.0%} of the way to their mean")
-    values, vectors = np.linalg.eigh(correlation)
-    if values[0] < 1e-8:
-        note("repaired", name, f"its correlation matrix had an eigenvalue of {values[0]:.2g}, raised to 1e-8")
-        correlation = vectors * np.maximum(values, 1e-8) @ vectors.T
-        correlation /= np.sqrt(np.outer(correlation.diagonal(), correlation.diagonal()))
-    return correlation
+        yield _portfolio(name, [units[held] for held in exposures], np.array(list(exposures.values()), float))

@@ -1,6 +1,7 @@
 """Each period's conditional loss distribution: Φ⁻¹(loss) has mean μ_t and standard deviation σ_t."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -9,28 +10,43 @@ from scipy.special import ndtr
 from cyclecap import periods
 from cyclecap.coverage import innovations
 from cyclecap.coverage.fitted import batches, in_series_order
+from cyclecap.exceptions import listed
+from cyclecap.notes import note
 
 _COLUMNS = ["series", "period", "mu", "sigma", "dof"]
 
 
 def conditional_losses(prepared: pd.DataFrame, models: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The window's distributions, without its first d periods, and those of the period after it."""
-    window, following = [], []
+    """The distribution of each period in the window, and that of the period after it.
+
+    The window's are seasonally adjusted, as in the paper, and leave out start-up forecasts. The next period is a
+    real one, so it carries the seasonal factor of a year before.
+    """
+    labels, factors = prepared[["series", "period"]], prepared["seasonal_factor"].to_numpy()
+    window, following, started_late = [], [], []
     for batch in batches(prepared, models):
         mean, spread = batch.forecasts()
-        place = np.arange(mean.shape[1])
-        row, column = np.nonzero((place >= batch.order.d) & (place < batch.lengths[:, None]))
-        labels = prepared[["series", "period"]].take(batch.first_rows[row] + column)
-        window.append(labels.assign(mu=mean[row, column, 0], sigma=spread[row, column], dof=batch.dof[row]))
-        last, row = prepared[["series", "period"]].take(batch.first_rows + batch.lengths - 1), np.arange(len(mean))
+        starts, place = batch.starts(spread), np.arange(mean.shape[1])
+        started_late += compress(batch.names, starts > batch.order.d)
+        row, column = np.nonzero((place >= starts[:, None]) & (place < batch.lengths[:, None]))
+        window.append(
+            labels.take(batch.first_rows[row] + column).assign(
+                mu=mean[row, column, 0], sigma=spread[row, column], dof=batch.dof[row]
+            )
+        )
+        next_rows, row = batch.first_rows + batch.lengths, np.arange(len(mean))
+        last = labels.take(next_rows - 1)
+        per_year = np.array([periods.parse(text).per_year for text in last["period"]])
         following.append(
             last.assign(
                 period=[periods.shifted(text, 1) for text in last["period"]],
-                mu=mean[row, batch.lengths, 0],
+                mu=mean[row, batch.lengths, 0] + factors[next_rows - per_year],
                 sigma=spread[row, batch.lengths],
                 dof=batch.dof,
             )
         )
+    if started_late:
+        note("read", listed(started_late), "the first forecasts have too little history behind them, and are left out")
     return in_series_order(window, models["series"], _COLUMNS), in_series_order(following, models["series"], _COLUMNS)
 
 

@@ -11,6 +11,9 @@ from cyclecap.arima.order import Order
 from cyclecap.arrays import Floats, Ints, blocks, padded
 from cyclecap.coverage.models import first_usable, residuals
 
+SETTLED_SPREAD = 1.05  # a forecast whose spread is more than this times the last period's is still starting up
+MOST_START_UP = 0.25  # of a series' observations
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -28,6 +31,20 @@ class Batch:
 
     def forecasts(self, horizon: int = 1) -> tuple[Floats, Floats]:
         return conditional_moments(self.y, self.order, self.params, self.sigma, horizon)
+
+    def starts(self, spread: Floats) -> Ints:
+        """Where each series' start-up ends, given the one-step spreads from `forecasts`.
+
+        A forecast is starting up while it has fewer observations behind it than the model has lags. Moving-average
+        terms can keep it wide for longer. Such a forecast reflects the lack of history, not the state of the cycle.
+        """
+        observed = ~np.isnan(self.y)
+        behind = observed.cumsum(axis=1) - observed
+        lags = self.order.d + max(self.order.ar + self.order.ma, default=0)
+        last_spread = spread[np.arange(len(spread)), self.lengths]
+        still_wide = spread[:, :-1] > SETTLED_SPREAD * last_spread[:, None]
+        early = behind < MOST_START_UP * observed.sum(axis=1, keepdims=True)
+        return ((behind < lags) | (still_wide & early)).argmin(axis=1)
 
 
 def conditional_moments(

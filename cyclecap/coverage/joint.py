@@ -5,18 +5,23 @@ the loss passes a capital exactly when s passes a threshold s*, so the tail is Î
 Scrambled Sobol points cover the remainder, and independent scrambles give the standard errors.
 """
 
+from copy import deepcopy
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
 from cyclecap.arrays import Bools, Floats, Ints
-from cyclecap.coverage.books import Paths
+from cyclecap.coverage.paths import Paths
 from cyclecap.seeds import REPLICATES, normal_points, standard_error
 
 _PILOT = 2  # points a replicate, for periods whose tail is negligible
 _NEGLIGIBLE = 1e-5  # of the worst period's tail
 _REACH = 30.0  # of s*
+_PRECISE = 0.003  # the relative standard error of a capital above which more points are taken
+_MORE_POINTS = 8  # times as many, at each of at most two further tries
+_MOST_VALUES = 20_000_000  # origins times points times columns, in a further try
 
 
 def density(x: Floats) -> Floats:
@@ -94,54 +99,79 @@ class Crossing:
 
 
 class JointLoss:
-    """The loss over a horizon, from each period of the window; with `ahead`, from the period after it too."""
+    """The distribution of a book's loss over a horizon, from each origin.
+
+    Args:
+        paths: The book's paths.
+        rng: Scrambles the Sobol points.
+        points: How many to take. A capital that they leave imprecise is solved again with more.
+        ahead: Whether the period after the window counts as an origin too.
+    """
 
     def __init__(self, paths: Paths, rng: np.random.Generator, points: int, ahead: bool = False) -> None:
-        origins = slice(None if ahead else -1)
-        self.mean, self.scale, self.weights = paths.mean[origins], paths.scale[origins], paths.weights
+        self.paths, self.rng, self.points = paths, rng, points
+        self.mean, self.weights = paths.mean if ahead else paths.mean[:-1], paths.weights
         covariance, spread = paths.covariance, np.sqrt(paths.covariance.diagonal())
-        self.expected = float((ndtr(self.mean / np.hypot(1, self.scale * spread)) @ self.weights).mean())
         loading = spread
         for _ in range(3):  # the steepest direction, in the bad state of the worst period
-            stressed = self.mean + 2 * self.scale * loading
+            stressed = self.mean + 2 * loading
             worst = (ndtr(stressed) @ self.weights).argmax()
-            pull = self.weights * self.scale[worst] * density(stressed[worst])
+            pull = self.weights * density(stressed[worst])
             loading = covariance @ pull / np.sqrt(pull @ covariance @ pull)
         if (loading < 0.02 * spread).any():  # a unit that hedges the others must still rise with s
             loading = np.maximum(loading, 0.02 * spread)
             loading /= np.sqrt(loading @ np.linalg.solve(covariance, loading))
-        self.loading = loading
-        self.offsets = np.zeros((REPLICATES, _PILOT, 1))
-        if len(loading) > 1:  # Sobol's first coordinates are its best, so they take the directions that matter most
-            importance = np.sqrt(pull / pull.max() + 1e-6)
-            values, vectors = np.linalg.eigh(
-                (covariance - np.outer(loading, loading)) * np.outer(importance, importance)
-            )
-            vectors *= np.sign(np.arange(1, len(values) + 1) @ vectors + 1e-9)  # LAPACK leaves the sign open
-            factor = (vectors * np.sqrt(np.maximum(values, 0)))[:, :0:-1] / importance[:, None]
-            self.offsets = (normal_points(rng, points, len(loading) - 1) @ factor.T).reshape(
-                REPLICATES, -1, len(loading)
-            )
+        self.slopes = np.array([paths.adjusted(origin, loading) for origin in range(len(self.mean))])
+        # Sobol's first coordinates are its best, so they take the directions that matter most.
+        importance = np.sqrt(pull / pull.max() + 1e-6)
+        remainder = (covariance - np.outer(loading, loading)) * np.outer(importance, importance)
+        values, vectors = np.linalg.eigh(remainder)
+        vectors *= np.sign(np.arange(1, len(values) + 1) @ vectors + 1e-9)  # LAPACK leaves the sign open
+        self.remainder_factor = (vectors * np.sqrt(np.maximum(values, 0)))[:, :0:-1] / importance[:, None]
+        self._sampled: dict[int, Floats] = {}
 
     def at_capital(self, capital: float) -> Crossing:
-        return self._refined(capital, None, 0.0)
+        """Where the loss meets a given capital."""
+        return self._refined(capital, None, 0.0, self.points)
 
     def at_level(self, rule: str, level: float) -> Crossing:
-        return self._refined(float((ndtr(self.mean) @ self.weights).max()), rule, level)
+        """Where it meets the capital that a rule needs at a level."""
+        crossing = self._refined(float((ndtr(self.mean) @ self.weights).max()), rule, level, self.points)
+        for points in (self.points * _MORE_POINTS, self.points * _MORE_POINTS**2):
+            if crossing.capital_error(rule) <= _PRECISE * crossing.capital or points * self.mean.size > _MOST_VALUES:
+                break
+            crossing = self._refined(crossing.capital, rule, level, points)
+        return crossing
 
-    def _refined(self, capital: float, rule: str | None, level: float) -> Crossing:
-        pilot = self._solve(np.zeros(len(self.mean), bool), np.zeros(len(self.mean)), capital, rule, level)
+    def _offsets(self, points: int) -> Floats:
+        """(REPLICATES, points of each, columns) draws of the remainder."""
+        columns = len(self.weights)
+        if columns == 1:
+            return np.zeros((REPLICATES, _PILOT, 1))
+        if points not in self._sampled:
+            draws = normal_points(deepcopy(self.rng), points, columns - 1)
+            self._sampled[points] = (draws @ self.remainder_factor.T).reshape(REPLICATES, -1, columns)
+        return self._sampled[points]
+
+    def _refined(self, capital: float, rule: str | None, level: float, points: int) -> Crossing:
+        offsets, origins = self._offsets(points), len(self.mean)
+        pilot = self._solve(offsets, np.zeros(origins, bool), np.zeros(origins), capital, rule, level)
         shortfalls = pilot.shortfalls().mean(axis=1)
         guess = pilot.by_cell(pilot.threshold).mean(axis=1)
-        return self._solve(shortfalls > _NEGLIGIBLE * shortfalls.max(), guess, pilot.capital, rule, level)
+        return self._solve(offsets, shortfalls > _NEGLIGIBLE * shortfalls.max(), guess, pilot.capital, rule, level)
 
-    def _solve(self, dense: Bools, guess: Floats, capital: float, rule: str | None, level: float) -> Crossing:
+    def _solve(
+        self, offsets: Floats, dense: Bools, guess: Floats, capital: float, rule: str | None, level: float
+    ) -> Crossing:
         """Newton's method on every threshold and, if a rule is given, on the capital together."""
-        counts = np.repeat(np.where(dense, self.offsets.shape[1], _PILOT), REPLICATES)
+        counts = np.repeat(np.where(dense, offsets.shape[1], _PILOT), REPLICATES)
         cell = np.repeat(np.arange(len(counts)), counts)
         period, point = cell // REPLICATES, np.arange(len(cell)) - np.repeat(counts.cumsum() - counts, counts)
-        base = self.mean[period] + self.scale[period] * self.offsets[cell % REPLICATES, point]
-        slope, share = self.scale[period] * self.loading, 1 / counts[cell]
+        deviations = offsets[cell % REPLICATES, point]
+        edges = np.searchsorted(period, np.arange(self.paths.early_origins + 1))
+        for origin, (first, stop) in enumerate(pairwise(edges)):
+            deviations[first:stop] = self.paths.adjusted(origin, deviations[first:stop])
+        base, slope, share = self.mean[period] + deviations, self.slopes[period], 1 / counts[cell]
         threshold, log_capital = guess[period], np.log(capital)
         log_loss, steepness, moving = np.empty(len(cell)), np.empty(len(cell)), np.ones(len(cell), bool)
         for turn in range(500):

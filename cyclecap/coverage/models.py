@@ -3,21 +3,27 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
+from cyclecap import periods
 from cyclecap.arima import fast
 from cyclecap.arima.order import Order
 from cyclecap.arima.search import Criterion, Engine, candidates, search
-from cyclecap.arrays import Floats, blocks, padded
+from cyclecap.arrays import Floats, Ints, blocks, padded
 from cyclecap.coverage import innovations
-from cyclecap.exceptions import check_choice
+from cyclecap.coverage.seasons import spread_allowance
+from cyclecap.exceptions import check_choice, listed
 from cyclecap.notes import note
 
 Innovations = Literal["normal", "t"]
 MIN_OBSERVATIONS = 12
+TINY = 0.2  # a rate under this share of the median of the five around it is tiny
+TINY_RATES_MATTER = 1.25  # if σ is more than this times what it would be without them
 MODEL_COLUMNS = [
     "series",
     "status",
@@ -34,6 +40,7 @@ MODEL_COLUMNS = [
     "converged",
     "root_problem",
     "engine",
+    "caution",
 ]
 
 
@@ -102,6 +109,7 @@ def fit_rows(rows: list[Floats], orders: tuple[Order, ...], spec: ModelSpec) -> 
                 "observations": len(seen),
                 "converged": False,
                 "engine": spec.engine,
+                "caution": "",
             }
         )
     usable = np.flatnonzero([not record["reason"] for record in records])
@@ -132,20 +140,74 @@ def fit_rows(rows: list[Floats], orders: tuple[Order, ...], spec: ModelSpec) -> 
     return records
 
 
+def _tiny_rates(x: Floats) -> Ints:
+    """The places of rates that are far below their neighbours."""
+    from scipy.ndimage import median_filter
+
+    seen = np.flatnonzero(~np.isnan(x))
+    rates = ndtr(x[seen])
+    if rates.min() >= TINY * rates.max():
+        return seen[:0]
+    return seen[rates < TINY * median_filter(rates, size=5, mode="mirror")]
+
+
+def _tiny_rate_cautions(
+    prepared: pd.DataFrame, rows: dict[str, slice], records: dict[str, dict[str, Any]], spec: ModelSpec
+) -> dict[str, str]:
+    """The probit stretches tiny rates, so a good period can set σ. Fitting without them shows where it has."""
+    x, labels = prepared["probit"].to_numpy(), prepared["period"].array
+    by_order: dict[str, dict[str, Ints]] = defaultdict(dict)
+    for name, record in records.items():
+        if record["status"] == "fitted" and len(tiny := _tiny_rates(x[rows[name]])):
+            by_order[record["order"]][name] = tiny
+    cautions = {}
+    for text, places in by_order.items():
+        order, without = Order.parse(text, spec.drift), []
+        for name, tiny in places.items():
+            values = x[rows[name]].copy()
+            values[tiny] = np.nan
+            without.append(values[first_usable(values, order.d) :])
+        enough = [(~np.isnan(values)).sum() > order.d + len(order.terms) + 2 for values in without]
+        if not any(enough):
+            continue
+        sigmas = fast.fit(padded(list(compress(without, enough))), order).sigma
+        for name, sigma in zip(compress(places, enough), sigmas, strict=True):
+            if records[name]["sigma"] > TINY_RATES_MATTER * sigma:
+                when = listed(labels[rows[name].start + places[name]], 3)
+                times = records[name]["sigma"] / max(sigma, 1e-12)
+                cautions[name] = f"unusually small rates ({when}) make the model's σ {times:.1f} times as large"
+    return cautions
+
+
 def fit_models(prepared: pd.DataFrame, spec: ModelSpec) -> pd.DataFrame:
-    """One row a series. One that cannot be fitted has the status `failed` and a reason, and stops no other."""
-    x = prepared["probit"].to_numpy()
-    groups: dict[str | None, dict[str, Floats]] = defaultdict(dict)
-    records: dict[str, dict[str, Any]] = {}
-    for name, rows in blocks(prepared["series"]):
-        groups[spec.orders.get(name)][name], records[name] = x[rows], {}
-    for group in groups.values():
-        orders = spec.candidates(next(iter(group)))
-        trimmed = [values[first_usable(values, orders[0].d) :] for values in group.values()]
-        records.update(zip(group, fit_rows(trimmed, orders, spec), strict=True))
+    """The `models` table: a probit ARIMA model for each series of the `prepared` table.
+
+    A series that cannot be fitted has the status `failed` and a reason, and stops no other. Where `auto` has
+    adjusted a series, σ allows for the noise that the seasonal factors took with them.
+    """
+    x, rows = prepared["probit"].to_numpy(), dict(blocks(prepared["series"]))
+    names_by_order: dict[str | None, list[str]] = defaultdict(list)
+    for name in rows:
+        names_by_order[spec.orders.get(name)].append(name)
+    records: dict[str, dict[str, Any]] = {name: {} for name in rows}
+    for names in names_by_order.values():
+        orders = spec.candidates(names[0])
+        trimmed = [x[rows[name]][first_usable(x[rows[name]], orders[0].d) :] for name in names]
+        records.update(zip(names, fit_rows(trimmed, orders, spec), strict=True))
+
+    for name, caution in _tiny_rate_cautions(prepared, rows, records, spec).items():
+        records[name]["caution"] = caution
+    has_fixed_factors = ((prepared["seasonal"] == "auto") & (prepared["seasonal_factor"] != 0)).to_numpy()
+    labels = prepared["period"].array
     for name, record in records.items():
         if record["reason"]:
             note("unfitted", name, f"cannot be fitted: {record['reason']}")
-        elif record["root_problem"]:
+            continue
+        if has_fixed_factors[rows[name]].any():
+            per_year = periods.parse(labels[rows[name].start]).per_year
+            record["sigma"] *= spread_allowance(int((~np.isnan(x[rows[name]])).sum()), per_year)
+        if record["root_problem"]:
             note("poor_fit", name, f"under order {record['order']}, {record['root_problem']}; try a smaller order")
+        if record["caution"]:
+            note("implausible", name, record["caution"])
     return pd.DataFrame([{"series": name, **record} for name, record in records.items()], columns=MODEL_COLUMNS)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cyclecap.coverage.books import Book
+from cyclecap.coverage.cautions import book_record
 from cyclecap.coverage.cycle import RULES, triplet
 from cyclecap.coverage.joint import Crossing, JointLoss
 from cyclecap.notes import note
@@ -16,7 +17,7 @@ IMPRECISE = 0.01  # relative standard error
 
 
 def joint_loss(book: Book, horizon: int, seed: int, points: int, ahead: bool = False) -> JointLoss:
-    return JointLoss(book.paths(horizon), stream(seed, "joint", book.name, str(horizon)), points, ahead)
+    return JointLoss(book.paths(horizon), stream(seed, "joint", *book.holdings, str(horizon)), points, ahead)
 
 
 def coverage_figures(book: Book, crossing: Crossing) -> dict[str, Any]:
@@ -47,7 +48,8 @@ def assess_books(
     rows, parts = [], []
     for book in books:
         for horizon in horizons or sorted({1, book.per_year}):
-            loss = joint_loss(book, horizon, seed, points)
+            loss, record = joint_loss(book, horizon, seed, points), book_record(book, horizon)
+            expected_loss = book.expected_losses(horizon)[:-1].mean()
             for rule, level in ((rule, level) for rule in RULES for level in levels):
                 crossing = loss.at_level(rule, level)
                 capital, error, beyond = (
@@ -69,13 +71,14 @@ def assess_books(
                     **coverage_figures(book, crossing),
                 }
                 row |= {
-                    "expected_loss": loss.expected,
+                    "expected_loss": expected_loss,
                     "expected_shortfall": beyond.mean(),
                     "expected_shortfall_se": standard_error(beyond),
                 }
                 row |= dict.fromkeys(
                     ("capital_amount", "diversification_benefit", "diversification_benefit_se"), np.nan
                 )
+                row["caution"] = record.caution(capital, row["coverage"])
                 if book.kind == "series":
                     solved.setdefault((book.name, book.periods[0], book.periods[-1], horizon), {})[rule, level] = (
                         capital,
@@ -91,7 +94,7 @@ def assess_books(
                     row["diversification_benefit_se"] = np.linalg.norm([*alone[:, 1], error])
                     shares, errors = crossing.contributions(rule, len(book.units))
                     columns = {
-                        "series": [unit.names[0] for unit in book.units],
+                        "series": book.holdings,
                         "weight": book.weights,
                         "contribution": shares,
                     }
@@ -102,9 +105,11 @@ def assess_books(
 
 
 def correlations(books: Iterable[Book]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"book": book.name, "series": first.names[0], "other": second.names[0], "correlation": book.correlation[i, j]}
-        for book in books
-        for i, first in enumerate(book.units)
-        for j, second in enumerate(book.units[:i])
-    )
+    """A row for each pair of a portfolio's units: the correlation used over one period, and over a year or more."""
+    rows = []
+    for book in books:
+        over_a_year = book.correlation_over(book.per_year)
+        for i, j in zip(*np.tril_indices(len(book.units), -1), strict=True):
+            pair = {"book": book.name, "series": book.units[i].name, "other": book.units[j].name}
+            rows.append(pair | {"correlation": book.correlation[i, j], "year_correlation": over_a_year[i, j]})
+    return pd.DataFrame(rows)

@@ -7,22 +7,48 @@ import pandas as pd
 from scipy.special import ndtri
 
 from cyclecap import periods
-from cyclecap.arrays import Floats, blocks
+from cyclecap.arrays import Bools, Floats, blocks
+from cyclecap.coverage.seasons import MIN_YEARS, Seasonal, has_enough_years, seasonal_factors
 from cyclecap.exceptions import InputError, listed
 from cyclecap.notes import note
 
-Seasonal = Literal["auto", "stl", "none"]
+__all__ = ["Gaps", "Nonpositive", "Seasonal", "prepare"]
+
 Nonpositive = Literal["exclude", "floor", "error"]
 Gaps = Literal["skip", "error"]
-MIN_SEASONAL_YEARS = 3
+_STATUSES = ("observed", "floored", "missing")
 
 
-def seasonal_factors(x: Floats, per_year: int) -> Floats:
-    """STL with a 13-year seasonal smoother, not robust. Gaps are bridged for this purpose only."""
-    from statsmodels.tsa.seasonal import STL
+def _report_missing(name: str, labels: list[str], missing: Bools, gaps: Gaps) -> None:
+    if missing.any():
+        found = f"no rate for {listed(np.array(labels)[missing])}"
+        if gaps == "error":
+            raise InputError(f"{name}: {found}")
+        note("gap", name, f"{found}; treated as unobserved")
 
-    seen = np.flatnonzero(~np.isnan(x))
-    return STL(np.interp(np.arange(len(x)), seen, x[seen]), period=per_year, seasonal=13).fit().seasonal
+
+def _report_low(name: str, labels: list[str], low: Bools, floor: float, nonpositive: Nonpositive) -> None:
+    if low.any():
+        found = f"{low.sum()} rates are below {floor:g} ({listed(np.array(labels)[low], 3)})"
+        if nonpositive == "error":
+            raise InputError(f"{name}: {found}")
+        if nonpositive == "exclude":
+            note("floored", name, f"{found}; left out of the fit")
+        else:
+            note("floored", name, f"{found}; raised to that floor, which can decide the capital")
+
+
+def _report_seasons(adjusted: dict[str, list[str]], short: list[str], seasonal: Seasonal) -> None:
+    if adjusted["stl"]:
+        note("adjusted", listed(adjusted["stl"]), "seasonally adjusted by STL")
+    if adjusted["auto"]:
+        note("adjusted", listed(adjusted["auto"]), "seasonally adjusted by fixed factors, since a test finds a season")
+    if short:
+        note(
+            "assumed",
+            listed(short),
+            f"has under {MIN_YEARS[seasonal]} years of rates, so it is not seasonally adjusted",
+        )
 
 
 def prepare(
@@ -37,60 +63,67 @@ def prepare(
 ) -> pd.DataFrame:
     """Every period of each series' window, with x = Φ⁻¹(rate) before and after seasonal adjustment.
 
-    A rate below `floor` has no usable probit. `exclude` treats it as unobserved, so the floor's value cannot
-    decide the capital; `floor` raises it to the floor. `auto` adjusts every series not marked `adjusted`.
+    Args:
+        rates: The `rates` table: `series`, `period`, `rate` and `adjusted`, each series' rows together and in order.
+        start: The window's first period; by default the series' own.
+        end: The window's last period.
+        seasonal: `auto` adjusts a series that is not marked `adjusted`, if it shows a season; `stl` adjusts all.
+        nonpositive: A rate below `floor` has no usable probit. `exclude` treats it as unobserved, so the floor's
+            value cannot decide the capital; `floor` raises it to the floor; `error` refuses it.
+        floor: The lowest usable rate.
+        gaps: Whether a period without a rate is unobserved, or an error.
+
+    Returns:
+        The `prepared` table.
     """
     codes, labels = pd.factorize(rates["period"])
     parsed = np.array([periods.parse(text) for text in labels], int).reshape(-1, 2)[codes]
     inside = np.array([periods.within(text, start, end) for text in labels], bool)[codes]
-    values, adjusted = rates["rate"].to_numpy(float), rates["adjusted"].to_numpy()
-    names, spans, columns, marked = [], [], [], []
+    values, marked_adjusted = rates["rate"].to_numpy(float), rates["adjusted"].to_numpy()
+    names, spans, rules, short = [], [], [], []
+    numbers_by_series: list[Floats] = []
+    adjusted: dict[str, list[str]] = {"stl": [], "auto": []}
     for name, rows in blocks(rates["series"]):
-        per_year, numbers, rate = int(parsed[rows.start, 0]), parsed[rows, 1][inside[rows]], values[rows][inside[rows]]
-        if not len(rate):
+        per_year, numbers = int(parsed[rows.start, 0]), parsed[rows, 1][inside[rows]]
+        if not len(numbers):
             note("unfitted", name, f"has no rates in the window {start or 'start'} to {end or 'end'}")
             continue
-        span = np.arange(numbers[0], numbers[-1] + 1)
-        full = np.full(len(span), np.nan)
-        full[numbers - span[0]] = rate
-        text = [periods.label(per_year, number) for number in span.tolist()]
-        low, missing = full < floor * (1 - 1e-9), np.isnan(full)
-        if missing.any():
-            found = f"no rate for {listed(np.array(text)[missing])}"
-            if gaps == "error":
-                raise InputError(f"{name}: {found}")
-            note("gap", name, f"{found}; treated as unobserved")
-        if low.any():
-            found = f"{low.sum()} rates are below {floor:g} ({listed(np.array(text)[low], 3)})"
-            if nonpositive == "error":
-                raise InputError(f"{name}: {found}")
-            treatment = (
-                "left out of the fit"
-                if nonpositive == "exclude"
-                else "raised to that floor, which can decide the capital"
-            )
-            note("floored", name, f"{found}; {treatment}")
-        raw = ndtri(np.where(low, floor if nonpositive == "floor" else np.nan, full))
-        stl = per_year > 1 and (seasonal == "stl" or (seasonal == "auto" and not adjusted[rows.start]))
-        if stl and (~np.isnan(raw)).sum() < MIN_SEASONAL_YEARS * per_year:
-            note("assumed", name, f"has under {MIN_SEASONAL_YEARS} years of rates, so it is not seasonally adjusted")
-            stl = False
+        span = [periods.label(per_year, number) for number in range(numbers[0], numbers[-1] + 1)]
+        rate = np.full(len(span), np.nan)
+        rate[numbers - numbers[0]] = values[rows][inside[rows]]
+        low, missing = rate < floor * (1 - 1e-9), np.isnan(rate)
+        _report_missing(name, span, missing, gaps)
+        _report_low(name, span, low, floor, nonpositive)
+        status = np.zeros(len(span))
+        status[low], status[missing] = _STATUSES.index("floored"), _STATUSES.index("missing")
+        raw_probit = ndtri(np.where(low, floor if nonpositive == "floor" else np.nan, rate))
+
+        needs_none = per_year == 1 or (seasonal == "auto" and marked_adjusted[rows.start])
+        rule = "none" if needs_none else seasonal
+        if rule != "none" and not has_enough_years(raw_probit, per_year, rule):
+            short.append(name)
+            rule = "none"
+        factors = seasonal_factors(raw_probit, per_year, rule)
+        if factors.any():
+            adjusted[rule].append(name)
         names.append(name)
-        spans.append(text)
-        marked.append(stl)
-        columns.append((full, low + 2 * missing, raw, raw - seasonal_factors(raw, per_year) if stl else raw))
-    if any(marked):
-        note("adjusted", listed(np.array(names)[marked]), "seasonally adjusted by STL")
-    sizes = np.array([len(text) for text in spans], int)
-    rate, status, raw, probit = np.concatenate([np.empty((4, 0)), *map(np.array, columns)], axis=1)
+        spans.append(span)
+        rules.append(rule)
+        numbers_by_series.append(np.array([rate, status, raw_probit, factors]))
+    _report_seasons(adjusted, short, seasonal)
+
+    sizes = np.array([len(span) for span in spans], int)
+    rate, status, raw_probit, factors = np.concatenate([np.empty((4, 0)), *numbers_by_series], axis=1)
     return pd.DataFrame(
         {
             "series": pd.array(names, "str").repeat(sizes),
-            "period": pd.array([text for span in spans for text in span], "str"),
+            "period": pd.array([label for span in spans for label in span], "str"),
             "rate": rate,
-            "status": pd.array(["observed", "floored", "missing"], "str").take(status.astype(int)),
-            "stl": np.repeat(np.array(marked, bool), sizes),
-            "raw_probit": raw,
-            "probit": probit,
+            "status": pd.array(_STATUSES, "str").take(status.astype(int)),
+            "stl": np.repeat(np.array([rule == "stl" for rule in rules], bool), sizes),
+            "raw_probit": raw_probit,
+            "probit": raw_probit - factors,
+            "seasonal": pd.array(rules, "str").repeat(sizes),
+            "seasonal_factor": factors,
         }
     )

@@ -12,6 +12,7 @@ from cyclecap.arima.search import Engine
 from cyclecap.arrays import Floats, blocks
 from cyclecap.coverage import innovations
 from cyclecap.coverage.capital import assess
+from cyclecap.coverage.cautions import with_cautions
 from cyclecap.coverage.conditional import conditional_losses
 from cyclecap.coverage.cycle import RULES, Cycle
 from cyclecap.coverage.fitted import Batch, batches, conditional_moments
@@ -24,9 +25,10 @@ _WARM_UP = 100
 
 
 def _cycle(unit: Batch, params: Floats, sigma: Floats, dof: Floats) -> Cycle:
-    """The observed history's conditional distributions under each row of parameters."""
+    """The observed history's conditional distributions under each row of parameters, after the fit's start-up."""
+    start = unit.starts(unit.forecasts()[1])[0]
     mean, spread = conditional_moments(np.tile(unit.y, (len(params), 1)), unit.order, params, sigma)
-    return Cycle(mean[:, unit.order.d : -1, 0], spread[:, unit.order.d : -1], dof)
+    return Cycle(mean[:, start:-1, 0], spread[:, start:-1], dof)
 
 
 def _refitted(unit: Batch, rng: np.random.Generator, draws: int, engine: Engine) -> Cycle:
@@ -90,7 +92,7 @@ def bootstrap(
             row |= {"capital": ndtr(capital[0]), **_interval("capital", ndtr(drawn.capital(rule, level)), confidence)}
             row |= {"downturn_coverage": 1 - fitted.shortfalls(capital).max()}
             rows.append(row | _interval("downturn_coverage", 1 - drawn.shortfalls(capital).max(axis=1), confidence))
-    return pd.DataFrame(rows)
+    return with_cautions(pd.DataFrame(rows), prepared, models)
 
 
 def window_sensitivity(
@@ -116,7 +118,7 @@ def window_sensitivity(
             )
             if piece.empty:
                 continue
-            pieces.append(piece.assign(series=label, adjusted=~piece["stl"]))
+            pieces.append(piece.assign(series=label, adjusted=piece["seasonal"] == "none"))
             orders |= {label: spec.orders[name]} if name in spec.orders else {}
             first, last = piece["period"].iloc[[0, -1]]
             described.append(
@@ -125,12 +127,14 @@ def window_sensitivity(
     if not pieces:
         return pd.DataFrame()
     with collect_notes():  # they would repeat the whole window's; a window that cannot be fitted is noted below
-        cut = prepare(pd.concat(pieces), **treatment)
+        by_rule = pd.concat(pieces).groupby("seasonal")
+        cut = pd.concat([prepare(rates, seasonal=rule, **treatment) for rule, rates in by_rule], ignore_index=True)
         models = fit_models(cut, ModelSpec(**vars(spec) | {"orders": orders}))
+        assessed = with_cautions(assess(conditional_losses(cut, models)[0], levels), cut, models)
     table = pd.DataFrame(described).merge(models[["series", "order", "reason"]].rename(columns={"series": "label"}))
     for row in table[table["reason"] != ""].itertuples():
         note("skipped", row.series, f"no capital for the {row.window} of the window: {row.reason}")
-    table = table.merge(assess(conditional_losses(cut, models)[0], levels).rename(columns={"series": "label"}))
+    table = table.merge(assessed.rename(columns={"series": "label"}))
     whole = (
         table["capital"]
         .where(table["window"] == "whole")

@@ -51,14 +51,17 @@ def _capital(c: Contents) -> list[Answer]:
     if len(lead) and (lead["kind"].iloc[0] == "portfolio" or len(lead) == len(series)):
         book = lead.iloc[0] if lead["kind"].iloc[0] == "portfolio" else lead.loc[lead["capital"].idxmax()]
         name, span = book["book"], span_of(book["worst_period"], book["horizon_periods"])
-        downturn = c.yearly("downturn").set_index("book")["capital"][name]
+        downturn = c.yearly("downturn").set_index("book").loc[name]
     else:
         book, name, span = most, most["series"], span_of(most["worst_period"])
-        downturn = c.top("coverage", "downturn").set_index("series")["capital"][name]
+        downturn = c.top("coverage", "downturn").set_index("series").loc[name]
     capital = [
         f"That covers the loss over {span} with {level} probability, on average over the cycle. To hold {level} at "
-        f"the worst point too takes {percent(downturn)}."
+        f"the worst point too takes {percent(downturn['capital'])}."
     ]
+    caution = book.get("caution") or downturn.get("caution")
+    if caution:
+        capital.append(f"Do not rely on this: {caution}.")
     fall = [
         f"That is how well the {percent(book['capital'])} for {name} covers {span} from {book['worst_period']}, "
         f"against {level} on average."
@@ -74,7 +77,7 @@ def _capital(c: Contents) -> list[Answer]:
         )
     worst = _SPANS[periods.parse(book["worst_period"]).per_year]
     return [
-        Answer("How much capital?", f"{percent(book['capital'])} of {name}", capital),
+        Answer("How much capital?", f"{percent(book['capital'])} of {name}", capital, bool(caution)),
         Answer(f"How far does coverage fall in the worst {worst}?", f"To {percent(book['downturn_coverage'])}", fall),
     ]
 
@@ -89,6 +92,10 @@ def _basel(c: Contents) -> list[Answer]:
         final = table[table["regime"] == "basel3-final"]
         if not (weakest := final.loc[final["downturn_coverage"].idxmin()])["enough_in_downturn"]:
             lines.append(f"Under the last, {weakest['book']} falls to {percent(weakest['downturn_coverage'])}.")
+        if "caution" in table and len(doubtful := table["book"][table["caution"] != ""].unique()):
+            lines.append(
+                f"The model's figures are implausible for {listed(doubtful, 3)}; do not rely on those verdicts."
+            )
         verdicts += table["enough_in_downturn"].tolist()
     if c.rows("worst_case"):
         table = c.longest_worst_case()

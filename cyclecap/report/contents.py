@@ -8,6 +8,8 @@ import pandas as pd
 
 TRIPLET = "capital coverage downturn_coverage coverage_sd worst_period"
 MOST_ROWS = 12  # of series or banks in one picture or table; the workbook and the store have the rest
+# What people read in place of two stored names: the shortfall is the model's, and no regulator's.
+PLAIN_NAMES = {"regulatory_shortfall": "model_shortfall", "below_regulatory": "below_threshold"}
 
 
 class Tables(Protocol):
@@ -51,10 +53,22 @@ class Contents:
         return table[table["migration"] & (table["horizon_years"] == table["horizon_years"].max())]
 
 
+def shown_columns(table: pd.DataFrame, columns: str) -> list[str]:
+    """The columns named, and `caution` if any row has one: a figure is never shown without its caution."""
+    cautioned = "caution" in table and (table["caution"] != "").any()
+    return [*columns.split(), "caution"] if cautioned else columns.split()
+
+
 def with_units(table: pd.DataFrame, units: dict[str, str]) -> pd.DataFrame:
     table = table.copy()
     table.attrs = {"units": units}
     return table
+
+
+def plainly_named(table: pd.DataFrame) -> pd.DataFrame:
+    """A table for people to read, with `PLAIN_NAMES` for its columns and their units."""
+    units = {PLAIN_NAMES.get(name, name): unit for name, unit in table.attrs["units"].items()}
+    return with_units(table.rename(columns=PLAIN_NAMES), units)
 
 
 def cells(column: pd.Series) -> list[Any]:

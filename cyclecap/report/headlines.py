@@ -2,12 +2,13 @@
 
 import pandas as pd
 
-from cyclecap.report.contents import MOST_ROWS, TRIPLET, Contents, with_units
+from cyclecap.report.contents import MOST_ROWS, TRIPLET, Contents, plainly_named, shown_columns, with_units
 
 # The kinds of note that bear on how far to trust the figures, gravest first.
 DISTRUST = {
     "damaged": "Damage in the store",
     "unfitted": "No model, so no capital",
+    "implausible": "Figures that should not be relied on",
     "sample": "Sample data, not your own",
     "stylised": "A stylised rating history, which understates the peak years",
     "rebuilt": "Matrices rebuilt from default rates",
@@ -31,7 +32,7 @@ def headline_tables(contents: Contents) -> dict[str, pd.DataFrame]:
 
     def add(title: str, table: pd.DataFrame, columns: str) -> None:
         if len(table):
-            found[title] = with_units(table[columns.split()], table.attrs["units"])
+            found[title] = with_units(table[shown_columns(table, columns)], table.attrs["units"])
 
     if contents.rows("coverage"):
         table, shown = contents["coverage"], contents.shown_series()
@@ -68,10 +69,10 @@ def headline_tables(contents: Contents) -> dict[str, pd.DataFrame]:
             f"exposure horizon_years capital worst_start {ratios}",
         )
     if contents.rows("stress_summary"):
-        table = contents["stress_summary"]
+        table = plainly_named(contents["stress_summary"])
         add(
             "Bank stress test",
             table[table["scope"] == "system"],
-            "scenario banks erw_car median below_regulatory regulatory_shortfall",
+            "scenario banks erw_car median below_threshold model_shortfall",
         )
     return found

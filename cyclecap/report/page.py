@@ -7,7 +7,7 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from cyclecap.report.answers import answers
-from cyclecap.report.contents import Contents, cells
+from cyclecap.report.contents import PLAIN_NAMES, Contents, cells, shown_columns
 from cyclecap.report.headlines import DISTRUST
 from cyclecap.report.sections import SECTIONS
 from cyclecap.text import display, printable
@@ -22,6 +22,7 @@ _HEADINGS = {
     "auc_se": "standard error",
     "auc": "AUC",
     "erw_car": "ERW-CAR",
+    **{stored: plain.replace("_", " ") for stored, plain in PLAIN_NAMES.items()},
     "horizon_periods": "periods",
     "horizon_years": "years",
     "ratio_basel1": "to Basel I",
@@ -40,6 +41,7 @@ def _table(frame: pd.DataFrame, units: dict[str, str], caption: str, source: str
 
     def cell(name: str, value: Any) -> tuple[str, str]:
         over = (name.startswith("ratio_") and value > 1) or (name, value) in _WORRYING
+        over = over or (name == "caution" and bool(value))
         short = units.get(name) == "number" and value is not None
         return f"{value:.3g}" if short else display(value, units.get(name, "")), align[name] + " over" * over
 
@@ -81,7 +83,7 @@ def _sections(c: Contents) -> list[dict[str, Any]]:
                 source = f"Table {view.table} · artifact {', '.join(part['sha256'][:12] for part in parts[:8])}"
                 tables.append(
                     _table(
-                        rows[view.columns.split()],
+                        rows[shown_columns(rows, view.columns)],
                         stored.attrs["units"],
                         stored.attrs["description"],
                         source,

@@ -7,6 +7,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 from cyclecap.arima import fast, reference
 from cyclecap.arima.order import Fits, Order
+from cyclecap.arima.responses import surprise_responses
 from cyclecap.arima.search import candidates, search
 from cyclecap.exceptions import InputError
 
@@ -60,7 +61,9 @@ def test_forecasts_and_standard_errors_equal_statsmodels():
     np.testing.assert_allclose(mean[0, 1:-1, 0], theirs.fittedvalues[1:], atol=1e-3)
     np.testing.assert_allclose(spread[0, 1:-1] * fit.sigma, theirs.get_prediction().se_mean[1:], rtol=1e-4)
     np.testing.assert_allclose(mean[0, -1], theirs.forecast(4), atol=1e-7)
-    np.testing.assert_allclose(fast.impulse_response(order, fit.params, 5)[0], theirs.impulse_responses(4), atol=1e-9)
+    np.testing.assert_allclose(
+        surprise_responses(order, fit.params[0], 200, 5)[-1], theirs.impulse_responses(4), atol=1e-6
+    )
     np.testing.assert_allclose(fast.standard_errors(y, order, fit.params)[0], theirs.bse[:2], rtol=1e-2)
     assert np.isnan(mean[0, 0, 0])
 

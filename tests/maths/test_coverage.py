@@ -83,22 +83,22 @@ def test_a_named_capital_gets_the_triplet_of_the_level_that_it_meets():
     assert given["rule"] == "given" and given["coverage"] == pytest.approx(0.99, abs=1e-12)
 
 
-def test_mortgage_capital_does_not_hang_on_the_floor():
+def test_rates_below_the_floor_are_unobserved_unless_they_are_to_be_raised():
     rates = cyclecap.read_rates(FED, unit="percent-annual", series=["mortgages"])
 
-    def needed(floor, treatment):
-        return (
-            cyclecap.fit_rates(rates, seasonal="none", floor=floor, nonpositive=treatment)
-            .capital([0.999])["capital"]
-            .to_numpy()
-        )
+    def needed(table, floor=1e-6, treatment="exclude"):
+        fit = cyclecap.fit_rates(table, RANDOM_WALK, seasonal="none", floor=floor, nonpositive=treatment)
+        return fit.capital([0.999]).set_index("rule")["capital"]["downturn"]
 
+    seen = np.flatnonzero(rates["rate"] > 0)
+    x = ndtri(rates["rate"].to_numpy()[seen])
+    sigma = np.sqrt(np.mean(np.diff(x) ** 2 / np.diff(seen)))  # a random walk's variance grows across a gap
     with collect_notes() as notes:
-        np.testing.assert_allclose(needed(1e-6, "exclude"), needed(2.5e-5, "exclude"), rtol=0.05)
+        assert needed(rates) == pytest.approx(ndtr(x.max() + sigma * ndtri(0.999)))
     assert "31 rates" in notes[0].message
-    assert needed(1e-6, "floor")[0] > 1.3 * needed(2.5e-5, "floor")[0]
+    assert needed(rates, 1e-6, "floor") > 1.3 * needed(rates, 2.5e-5, "floor")
     with pytest.raises(cyclecap.InputError, match="2018Q2"):
-        needed(1e-6, "error")
+        needed(rates, treatment="error")
 
 
 def test_series_that_cannot_be_fitted_are_named_and_sink_no_other():

@@ -2,10 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import ndtr, ndtri
-from support import synthetic_rates
+from support import INDUSTRY, synthetic_rates
 
 import cyclecap
-from cyclecap.coverage.books import books, innovation_correlation
+from cyclecap.coverage.books import books
+from cyclecap.coverage.correlation import innovation_correlation
 from cyclecap.notes import collect_notes
 
 HELD = {"book": {"s0": 5.0, "s1": 3.0, "s2": 2.0}}
@@ -16,18 +17,21 @@ def fitted(rates):
 
 
 def brute_force(fit, horizon, draws, held=HELD):
-    """(origins, draws, units) losses, by stepping each AR(1) forward from the data."""
+    """(origins, draws, units) losses, by stepping each AR(1) forward from every period with two behind it."""
     x = ndtri(fit.prepared.pivot(index="period", columns="series", values="rate").to_numpy())
     phi, sigma = np.concatenate(fit.models["params"]), fit.models["sigma"].to_numpy()
-    book, rng = list(books(fit.prepared, fit.models, held))[-1], np.random.default_rng(1)
+    correlation, rng = (
+        list(books(fit.prepared, fit.models, held))[-1].correlation_over(horizon),
+        np.random.default_rng(1),
+    )
+    amounts = np.array(list(held["book"].values()))
     losses = []
-    for t in range(1, len(x)):
-        level, change, total = x[t - 1], x[t - 1] - x[max(t - 2, 0)], 0
+    for t in range(2, len(x)):
+        level, change, total = x[t - 1], x[t - 1] - x[t - 2], 0
         for _ in range(horizon):
-            shocks = rng.multivariate_normal(np.zeros(len(phi)), book.correlation, draws) * sigma
-            change = phi * change + shocks / (np.sqrt(1 - phi**2) if t == 1 else 1)
+            change = phi * change + rng.multivariate_normal(np.zeros(len(phi)), correlation, draws) * sigma
             level = level + change
-            total = total + ndtr(level) * book.weights
+            total = total + ndtr(level) * amounts / amounts.sum()
         losses.append(total)
     return np.array(losses)
 
@@ -97,6 +101,30 @@ def test_correlations_are_shrunk_only_when_units_are_many():
     assert none == 0 < intensity and np.abs(many - truth).mean() < np.abs(np.corrcoef(errors.T) - truth).mean()
 
 
+def test_units_that_follow_one_another_by_a_quarter_diversify_little_over_a_year():
+    shocks = np.random.default_rng(0).normal(0, 0.01, 2001)
+    probits = -2.5 + np.column_stack([shocks[1:], shocks[:-1]]).cumsum(axis=0)
+    rates = pd.DataFrame(ndtr(probits), pd.period_range("1500", periods=2000, freq="Q"), ["leads", "lags"])
+    fit = cyclecap.fit_rates(rates, cyclecap.ModelSpec(order="0,1,0"), seasonal="none")
+    book = list(books(fit.prepared, fit.models, {"book": {"leads": 1, "lags": 1}}))[-1]
+    # A year's summed error weights its four shocks 4, 3, 2, 1. Shifted by one, the overlap is 20 of 30.
+    assert book.correlation_over(1)[0, 1] == pytest.approx(0, abs=0.06)
+    assert book.correlation_over(4)[0, 1] == pytest.approx(20 / 30, abs=0.04)
+
+
+def test_a_years_errors_correlate_in_the_model_as_they_do_in_the_data():
+    rates = cyclecap.read_rates(INDUSTRY, series=["business", "credit_cards"])
+    fit = cyclecap.fit_rates(rates, start="1991Q1")
+    paths = list(books(fit.prepared, fit.models, {"book": {"business": 1, "credit_cards": 1}}))[-1].paths(4)
+    x = fit.prepared.pivot(index="period", columns="series", values="probit").to_numpy()[1 - len(paths.mean) :]
+    outcomes = np.array([x[t : t + 4].sum(axis=0) for t in range(len(x) - 3)])
+    errors = outcomes - paths.mean[: len(outcomes)].reshape(-1, 2, 4).sum(axis=2)
+    modelled = paths.covariance.reshape(2, 4, 2, 4).sum(axis=(1, 3))
+    assert modelled[0, 1] / np.sqrt(modelled[0, 0] * modelled[1, 1]) == pytest.approx(
+        np.corrcoef(errors.T)[0, 1], abs=0.03
+    )
+
+
 def test_basel_capital_is_compared_over_a_year_with_expected_loss():
     rates = synthetic_rates(3, 30)
     fit = fitted(rates)
@@ -105,7 +133,7 @@ def test_basel_capital_is_compared_over_a_year_with_expected_loss():
         .query("book == 'book'")
         .set_index("regime")
     )
-    annual, weights = 4 * rates.iloc[1:].mean().to_numpy(), np.array([0.5, 0.3, 0.2])
+    annual, weights = 4 * rates.mean().to_numpy(), np.array([0.5, 0.3, 0.2])
     unexpected = 0.8 * ndtr((ndtri(annual / 0.8) + 0.2 * ndtri(0.999)) / np.sqrt(0.96)) - annual
     expected = [0.08, 1.06 * unexpected @ weights, 1.625 * 1.06 * unexpected @ weights]
     np.testing.assert_allclose(table["capital"][:3], np.add(expected, annual @ weights))

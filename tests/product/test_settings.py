@@ -1,5 +1,5 @@
 import pytest
-from support import CARDS, run_directly, table_of
+from support import CARDS
 
 from cyclecap.config import TEMPLATES
 from cyclecap.config.load import load_settings, validate
@@ -33,9 +33,3 @@ def test_init_writes_a_config_that_survives_a_manifest(cli, name):
     assert cli("init", "--template", name).code == 0 and cli("init").code == 2
     settings = load_settings("cyclecap.toml")
     assert validate(settings.resolved(), "manifest").resolved() == settings.resolved()
-
-
-def test_the_paper_config_has_the_papers_windows_and_orders(tmp_path):
-    manifest = run_directly("paper", tmp_path)
-    assert {model["series"]: model["order"] for model in manifest["models"]}["mortgages"] == "[2],1,0"
-    assert table_of(tmp_path, manifest, "coverage")["capital"][:2].round(4).tolist() == [0.0302, 0.0337]

@@ -1,7 +1,9 @@
 """Stores written by released versions must open, whole, in every later one. Never rewrite a fixture; add one."""
 
+import io
 import shutil
 
+import pandas as pd
 import pytest
 from support import ROOT
 
@@ -20,4 +22,7 @@ def test_a_released_store_opens_whole(cli, tmp_path, version):
     assert (
         cli("explain", later, "coverage").code == cli("report", later).code == cli("export", later, "e.zip").code == 0
     )
-    assert cli("replay", "e.zip").code == 0
+    replayed = cli("replay", "e.zip", "--format", "csv")
+    results = pd.read_csv(io.StringIO(replayed.out), index_col="table")["result"]
+    assert results["rates"] == "identical" and results["conditional_losses"] == "different" and replayed.code == 1
+    assert "the code differs" in replayed.err and "install cyclecap 0.1.0 (in a clone: `git checkout " in replayed.err
