@@ -13,6 +13,7 @@ import pandas as pd
 from cyclecap import periods
 from cyclecap.basel.regimes import ASSET_CLASSES
 from cyclecap.coverage.books import Book, books
+from cyclecap.coverage.cautions import book_record
 from cyclecap.coverage.models import ModelSpec, fit_models
 from cyclecap.coverage.portfolio import joint_loss
 from cyclecap.coverage.prepare import prepare
@@ -65,6 +66,7 @@ def stressed_lgd(lgd: Any) -> Any:
 
 def _losses(book: Book, level: float, years: int, seed: int, points: int) -> dict[str, float]:
     crossing = joint_loss(book, years * book.per_year, seed, points, ahead=True).at_level("downturn", level)
+    book_record(book, years * book.per_year).caution(crossing.capital, level)  # for its notes
     return {
         "loss_ttc": book.mean_annual_losses()[0],
         "loss_pit": book.expected_losses(book.per_year)[-1],

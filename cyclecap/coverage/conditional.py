@@ -23,7 +23,8 @@ def conditional_losses(prepared: pd.DataFrame, models: pd.DataFrame) -> tuple[pd
     real one, so it carries the seasonal factor of a year before.
     """
     labels, factors = prepared[["series", "period"]], prepared["seasonal_factor"].to_numpy()
-    window, following, started_late = [], [], []
+    window, following = [], []
+    started_late: list[str] = []
     for batch in batches(prepared, models):
         mean, spread = batch.forecasts()
         starts, place = batch.starts(spread), np.arange(mean.shape[1])

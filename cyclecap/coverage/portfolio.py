@@ -63,12 +63,13 @@ def assess_books(
                         book.name,
                         f"its capital has a standard error of {error / capital:.1%}; raise `points`",
                     )
+                triplet_figures = coverage_figures(book, crossing)
                 case = {"book": book.name, "horizon_periods": horizon, "rule": rule, "level": level}
                 row = case | {
                     "kind": book.kind,
                     "capital": capital,
                     "capital_se": error,
-                    **coverage_figures(book, crossing),
+                    **triplet_figures,
                 }
                 row |= {
                     "expected_loss": expected_loss,
@@ -78,7 +79,7 @@ def assess_books(
                 row |= dict.fromkeys(
                     ("capital_amount", "diversification_benefit", "diversification_benefit_se"), np.nan
                 )
-                row["caution"] = record.caution(capital, row["coverage"])
+                row["caution"] = record.caution(capital, triplet_figures["coverage"])
                 if book.kind == "series":
                     solved.setdefault((book.name, book.periods[0], book.periods[-1], horizon), {})[rule, level] = (
                         capital,

@@ -93,9 +93,7 @@ def _basel(c: Contents) -> list[Answer]:
         if not (weakest := final.loc[final["downturn_coverage"].idxmin()])["enough_in_downturn"]:
             lines.append(f"Under the last, {weakest['book']} falls to {percent(weakest['downturn_coverage'])}.")
         if "caution" in table and len(doubtful := table["book"][table["caution"] != ""].unique()):
-            lines.append(
-                f"The model's figures are implausible for {listed(doubtful, 3)}; do not rely on those verdicts."
-            )
+            lines.append(f"Do not rely on the verdicts for {listed(doubtful, 3)}: the model is implausible there.")
         verdicts += table["enough_in_downturn"].tolist()
     if c.rows("worst_case"):
         table = c.longest_worst_case()

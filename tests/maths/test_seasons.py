@@ -14,7 +14,7 @@ def walks(length, frequency, season, count=400):
     index = pd.period_range("2000", periods=length + 1, freq=frequency)
     place = np.arange(length + 1) * 2 * np.pi / {"Q": 4, "M": 12}[frequency]
     steps = np.random.default_rng(length).normal(0, SIGMA, (length + 1, count))
-    probits = -2.5 + steps.cumsum(axis=0) + season * np.cos(place)[:, None]
+    probits = -2.5 + steps.cumsum(axis=0) + season * np.cos(place + 0.7)[:, None]
     return pd.DataFrame(ndtr(probits[:-1]), index[:-1]), probits[-1]
 
 
