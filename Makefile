@@ -12,14 +12,12 @@ run: $(STAMP)
 test: $(STAMP)
 	$(BIN)/pytest -n 2 $(ARGS)
 
-# mypy and import-linter need the folders nested as they are installed, so they check a copy laid out that way.
 lint:
 	$(MAKE) install EXTRAS=dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/tree && mkdir -p build/tree
-	cp -R cyclecap pyproject.toml build/tree && cp -R cli config flows storage tasks build/tree/cyclecap
-	cd build/tree && $(abspath $(BIN))/mypy --cache-dir ../mypy cyclecap && $(abspath $(BIN))/lint-imports --no-cache
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 install: $(STAMP)
 

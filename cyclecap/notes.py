@@ -9,15 +9,48 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from enum import StrEnum
 
 from cyclecap.exceptions import CyclecapWarning
 
 
+class Kind(StrEnum):
+    """What a note is about. Manifests hold these words, so none is ever respelt."""
+
+    ADJUSTED = "adjusted"  # a series was seasonally adjusted
+    ALERT = "alert"  # an alert could not be delivered
+    ASSUMED = "assumed"  # a value or treatment was taken for want of input
+    BACKTEST = "backtest"  # a model failed its back-test
+    BORROWED = "borrowed"  # a figure rests on data other than the user's
+    DAMAGED = "damaged"  # a file in the store is not what was written
+    FLOORED = "floored"  # rates at or below zero
+    FOLDED = "folded"  # notches were folded into letter grades
+    GAP = "gap"  # periods or years without data
+    IMPLAUSIBLE = "implausible"  # a figure that should not be relied on
+    IMPRECISE = "imprecise"  # a simulation's error is large
+    MILD_STRESS = "mild_stress"  # a stress that hardly bites
+    POOR_FIT = "poor_fit"  # a model's roots or residuals are doubtful
+    READ = "read"  # how an input was understood
+    REBUILT = "rebuilt"  # matrices made from default rates
+    REPAIRED = "repaired"  # an input or estimate was changed to make it usable
+    RETRIED = "retried"  # a download needed more than one try
+    ROUNDING = "rounding"  # rows that missed 100% by rounding were scaled
+    SAMPLE = "sample"  # bundled or synthetic data
+    SKIPPED = "skipped"  # a row or a result was left out
+    STALE = "stale"  # data that ends early
+    STYLISED = "stylised"  # years that repeat an average matrix
+    SUSPECT = "suspect"  # input that may not be what it is taken for
+    THIN = "thin"  # few issuers or banks
+    TREATED = "treated"  # banks handled by a special rule
+    UNFITTED = "unfitted"  # no model, so no capital
+    WITHDRAWN = "withdrawn"  # withdrawn ratings were taken out of a matrix
+
+
 @dataclass(frozen=True)
 class Note:
-    """`kind` is a short fixed word to filter on; `subject` is the series, file or book concerned."""
+    """Something left out, repaired or assumed. `subject` is the series, file or book concerned."""
 
-    kind: str
+    kind: Kind
     subject: str
     message: str
 
@@ -28,7 +61,8 @@ class Note:
 _collected: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
 
 
-def note(kind: str, subject: str, message: str) -> None:
+def note(kind: Kind, subject: str, message: str) -> None:
+    """Record a note: in the enclosing `collect_notes`, or else as a warning."""
     entry = Note(kind, str(subject), message)
     collected = _collected.get()
     if collected is None:

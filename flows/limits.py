@@ -6,7 +6,7 @@ import pandas as pd
 
 from cyclecap.config.settings import Limits
 from cyclecap.exceptions import listed
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.storage.artifacts import read_table
 from cyclecap.storage.store import Record, Store
 from cyclecap.text import percent
@@ -32,7 +32,7 @@ def breaches(limits: Limits, store: Store, tables: dict[str, list[Record]], prev
         now = now.merge(_capital(store, previous["tables"]), "left", on=_KEY, suffixes=("", "_before"))
         now["increase"] = now["capital"] / now["capital_before"] - 1
         if unmatched := now["subject"][now["increase"].isna()].unique().tolist():
-            note("skipped", "max_capital_increase", f"the last run has no figure to compare for {listed(unmatched)}")
+            note(Kind.SKIPPED, "max_capital_increase", f"the last run has no figure to compare for {listed(unmatched)}")
     found = []
     for name, column, words in (
         ("min_downturn_coverage", "downturn_coverage", "downturn coverage is {}, below the limit of {}"),

@@ -12,7 +12,7 @@ from cyclecap.exceptions import CyclecapError, StoreError
 from cyclecap.flows import limits, provenance
 from cyclecap.flows.plan import STEPS, Launch, Pipeline
 from cyclecap.flows.sources import gather
-from cyclecap.notes import Note, collect_notes, note
+from cyclecap.notes import Kind, Note, collect_notes, note
 from cyclecap.storage import presence, runs, signing
 from cyclecap.storage.artifacts import read_arrow
 from cyclecap.storage.store import DEFAULT_STORE, DamagedError, Record, Store, now
@@ -135,7 +135,7 @@ class Run:
                 self.manifest["breaches"] = limits.breaches(self.settings.limits, self.store, tables, previous)
                 self.manifest["previous_run"] = previous["run_id"] if previous else None
             except DamagedError as error:
-                note("damaged", "last run", f"cannot be compared with, because {error}")
+                note(Kind.DAMAGED, "last run", f"cannot be compared with, because {error}")
                 self.manifest["breaches"] = limits.breaches(self.settings.limits, self.store, tables, None)
 
     def _updated(self, with_notes: bool) -> Record:
@@ -177,7 +177,7 @@ class Run:
                 problem = limits.alert(
                     self.settings.limits, "breach", text, run_id=manifest["run_id"], breaches=breaches[:100]
                 )
-            self._notes += [Note("alert", "limits", problem)] if problem else []
+            self._notes += [Note(Kind.ALERT, "limits", problem)] if problem else []
             try:
                 runs.seal(self.store, self._updated(with_notes=True), self.key)
             except StoreError:

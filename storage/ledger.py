@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.storage import signing
 from cyclecap.storage.store import DamagedError, Record, Store, canonical, numbered, sealed, sha256
 
@@ -18,7 +18,7 @@ def entries(store: Store) -> list[Record]:
         try:
             found.append(store.read_record(entry_path(number)))
         except DamagedError as error:
-            note("damaged", "store", f"{error}; run `cyclecap verify`")
+            note(Kind.DAMAGED, "store", f"{error}; run `cyclecap verify`")
     return found
 
 

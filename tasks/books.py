@@ -11,7 +11,7 @@ from cyclecap.coverage.conditional import conditional_losses
 from cyclecap.coverage.models import ModelSpec
 from cyclecap.coverage.targets import rating_capital
 from cyclecap.exceptions import InputError, suggest
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.tasks import tables as t
 from cyclecap.tasks.step import Frames, step
 
@@ -35,7 +35,7 @@ def select_detail(
     if len(fitted) > most:
         fitted = fitted[fitted["series"].isin({name for names in named.values() for name in names})]
         note(
-            "skipped",
+            Kind.SKIPPED,
             "detail",
             f"with over {most} series, only the {len(fitted)} named in the settings get horizons, Basel, intervals "
             "and back-tests",

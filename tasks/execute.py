@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic_core import to_jsonable_python
 
 from cyclecap.exceptions import ServerError
-from cyclecap.notes import collect_notes, note
+from cyclecap.notes import Kind, collect_notes, note
 from cyclecap.sources.files import RawFile
 from cyclecap.storage.artifacts import read_table, to_arrow, to_frame, write_table
 from cyclecap.storage.store import DamagedError, Record, Store, artifact_path, canonical, now, sealed, sha256
@@ -76,7 +76,7 @@ def reuse(call: Call) -> Record | None:
         for part in (part for parts in result["outputs"].values() for part in parts):
             store.read_hashed(artifact_path(part["sha256"]), part["sha256"])
     except DamagedError as error:
-        note("damaged", call.step.name, f"was computed again, because {error}")
+        note(Kind.DAMAGED, call.step.name, f"was computed again, because {error}")
         return None
     return _record(call, result, started, clock, reused=True)
 

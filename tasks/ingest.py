@@ -11,7 +11,7 @@ from cyclecap.config.sources import BankSources, RateSource, Transitions
 from cyclecap.exceptions import InputError, suggest
 from cyclecap.migration.estimate import estimate_matrices
 from cyclecap.migration.history import us_recessions
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.sources.banks import read_banks, read_failures
 from cyclecap.sources.fdic import read_aggregate
 from cyclecap.sources.files import RawFile
@@ -34,7 +34,7 @@ def _rates(files: RawFiles, source: RateSource) -> pd.DataFrame:
         options = source.model_dump(include={"unit", "series", "name", "basis"})
         rates = read_rates(file, **options, balances=files.get(source.balances or ""), options=source.options)
     if source.key.startswith(sample.PREFIX):
-        note("sample", source.key, "is bundled US industry data, not your own book")
+        note(Kind.SAMPLE, source.key, "is bundled US industry data, not your own book")
     if isinstance(source.adjusted, bool):
         return rates.assign(adjusted=rates["adjusted"] | source.adjusted)
     for name in set(source.adjusted) - set(rates["series"].unique()):

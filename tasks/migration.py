@@ -6,7 +6,7 @@ from cyclecap.config.settings import Sensitivity
 from cyclecap.migration import history, rebuild, worst_case
 from cyclecap.migration.buffers import buffers_through_time
 from cyclecap.migration.portfolios import RatingPortfolios, portfolio_weights
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.tasks import tables as t
 from cyclecap.tasks.step import Frames, step
 
@@ -60,7 +60,7 @@ def describe_history(
     """Worst windows, mobility and trends."""
     rates = rates[rates["year"].between(start or 0, end or 9999)]
     if stylised := (annual["origin"] == "stylised").any():
-        note("skipped", "trends", "a stylised history has none to measure")
+        note(Kind.SKIPPED, "trends", "a stylised history has none to measure")
     trends = pd.DataFrame() if stylised else history.trends(rates, recessions)
     return history.worst_windows(history.overall_rate(rates)), history.mobility_table(matrices, annual), trends
 

@@ -6,7 +6,7 @@ import pandas as pd
 from cyclecap import periods
 from cyclecap.arrays import Bools, ratio
 from cyclecap.banks.stress import at_date
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 
 
 def auc(risk: pd.Series, failed: Bools) -> tuple[float, float]:
@@ -48,14 +48,16 @@ def against_failures(
     failed = now.index.isin(failures.loc[(failures["period"] > as_of) & (failures["period"] <= last), "cert"])
     if failures["period"].max() < last or failures["period"].min() > periods.shifted(as_of, 1):
         note(
-            "stale",
+            Kind.STALE,
             "failed banks",
             f"the list runs from {failures['period'].min()} to {failures['period'].max()}, not over all of {as_of} to "
             f"{last}",
         )
     if not 0 < failed.sum() < len(now):
         note(
-            "skipped", "failed banks", f"no back-test: {failed.sum()} of {len(now)} banks failed from {as_of} to {last}"
+            Kind.SKIPPED,
+            "failed banks",
+            f"no back-test: {failed.sum()} of {len(now)} banks failed from {as_of} to {last}",
         )
         return pd.DataFrame()
 
@@ -77,11 +79,11 @@ def against_failures(
         scored = risk.notna().to_numpy()
         unscored, scored_failures = (~scored).sum(), failed[scored].sum()
         if not 0 < scored_failures < scored.sum():
-            note("skipped", name, f"no back-test: it scores {scored.sum()} banks, of which {scored_failures} failed")
+            note(Kind.SKIPPED, name, f"no back-test: it scores {scored.sum()} banks, of which {scored_failures} failed")
             continue
         if unscored:
             note(
-                "skipped",
+                Kind.SKIPPED,
                 name,
                 f"its AUC leaves out {unscored} of {len(now)} banks that have no score, and {failed[~scored].sum()} of "
                 f"the {failed.sum()} failures with them",

@@ -18,7 +18,7 @@ from cyclecap.coverage.models import ModelSpec, fit_models
 from cyclecap.coverage.portfolio import joint_loss
 from cyclecap.coverage.prepare import prepare
 from cyclecap.exceptions import InputError, listed, suggest
-from cyclecap.notes import collect_notes, note
+from cyclecap.notes import Kind, collect_notes, note
 
 SCENARIOS = ("ttc", "pit", "stress")
 MATURITY_YEARS = 2.5
@@ -119,7 +119,7 @@ def class_scenarios(
                 )
             if row["series"] != choices[0]:
                 row["factor"] = terms.proxy_factor
-                note("assumed", name, f"takes {row['factor']:.0%} of the losses of the series '{row['series']}'")
+                note(Kind.ASSUMED, name, f"takes {row['factor']:.0%} of the losses of the series '{row['series']}'")
         rows[name] = row
     used = rates[rates["series"].isin({row["series"] for row in rows.values()})]
     with collect_notes() as made:
@@ -131,7 +131,7 @@ def class_scenarios(
         if series not in fitted:
             raise InputError(f"the series '{series}' cannot be fitted on rates up to {as_of}")
         if periods.parse(fitted[series].periods[-1]).last_month < periods.parse(as_of).first_month:
-            note("stale", series, f"ends in {fitted[series].periods[-1]}, before the stress test's date of {as_of}")
+            note(Kind.STALE, series, f"ends in {fitted[series].periods[-1]}, before the stress test's date of {as_of}")
     losses = {series: _losses(book, level, years, seed, points) for series, book in fitted.items()}
     table = pd.DataFrame(
         [
@@ -173,7 +173,7 @@ def growth_factors(banks: pd.DataFrame, earlier: pd.DataFrame, as_of: str) -> pd
     usable = sorted((abs(age - GROWTH_YEARS), -age, period) for period, age in ages.items() if 1 <= age <= 5)
     if not usable:
         note(
-            "assumed",
+            Kind.ASSUMED,
             "banks",
             f"no rows from one to five years before {as_of}, so loan growth is not used; add such a file",
         )
@@ -181,7 +181,7 @@ def growth_factors(banks: pd.DataFrame, earlier: pd.DataFrame, as_of: str) -> pd
     base = earlier[earlier["period"] == usable[0][2]].set_index("cert")["loans"]
     growth = (banks["loans"] / banks["cert"].map(base[base > 0])) ** (GROWTH_YEARS / ages[usable[0][2]])
     note(
-        "read",
+        Kind.READ,
         "banks",
         f"loan growth runs from {usable[0][2]}; {growth.isna().sum()} banks without loans then count as fastest "
         "growing",
@@ -215,13 +215,13 @@ def long_run_profits(banks: pd.DataFrame, history: pd.DataFrame, as_of: str) -> 
     year_counts = by_bank.size()
     if (year_counts > 1).any():
         note(
-            "read",
+            Kind.READ,
             "banks",
             f"profit through the cycle is each bank's return on assets over {listed(sorted(set(years['year'])), 12)}",
         )
     if short := (year_counts < PROFIT_YEARS).sum():
         note(
-            "assumed",
+            Kind.ASSUMED,
             "banks",
             f"{short} of {len(banks)} have under {PROFIT_YEARS} years of profit, which stand for a whole cycle; add "
             "rows of earlier years",
@@ -241,7 +241,7 @@ def bank_parameters(
     filled["lgd_stress"] = exposures["lgd_stress"].fillna(stressed_lgd(exposures["lgd"])).fillna(terms["lgd_stress"])
     filled["maturity_years"] = exposures["maturity_years"].fillna(terms["maturity_years"])
     if undated := filled["maturity_years"].isna().sum():
-        note("assumed", "banks", f"{undated} rows have no maturity, and take Basel's {MATURITY_YEARS} years")
+        note(Kind.ASSUMED, "banks", f"{undated} rows have no maturity, and take Basel's {MATURITY_YEARS} years")
         filled["maturity_years"] = filled["maturity_years"].fillna(MATURITY_YEARS)
     filled["pd"] = exposures["pd"].fillna(terms["pd"]).fillna((terms["loss_ttc"] / filled["lgd"]).clip(upper=1))
     for column, loss, lgd in (("pd_pit", "loss_pit", "lgd"), ("pd_stress", "loss_stress", "lgd_stress")):
@@ -251,5 +251,5 @@ def bank_parameters(
         for row in filled[filled[column].isna()].head(1).itertuples():
             raise InputError(f"bank {row.cert} has no {column} for asset class '{row.asset_class}'")
     if unclassed := filled.loc[filled["basel_class"] == "", "asset_class"].unique().tolist():
-        note("assumed", "banks", f"no basel_class for {listed(unclassed)}, so the corporate formula applies")
+        note(Kind.ASSUMED, "banks", f"no basel_class for {listed(unclassed)}, so the corporate formula applies")
     return filled.replace({"basel_class": {"": "corporate"}})

@@ -9,7 +9,7 @@ from cyclecap import periods
 from cyclecap.banks.capital import Calibration, capital_ratios, risk_weighted
 from cyclecap.banks.scenarios import bank_parameters, growth_factors, long_run_profits
 from cyclecap.exceptions import InputError, listed
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.sources.banks import BLANK, LEVERAGE_RATIO, NEGATIVE_RESIDUAL, NO_LOANS
 
 Peers = Literal["size", "charter", "state", "specialty"]
@@ -53,13 +53,17 @@ def _note_weak_inputs(rows: pd.DataFrame) -> None:
     holders = rows["asset_class"].value_counts()
     if few := sorted(holders.index[holders < FEW_BANKS]):
         note(
-            "thin",
+            Kind.THIN,
             "banks",
             f"under {FEW_BANKS} hold {listed(few, 3)}. Correlation add-ons are relative: the riskiest holder takes all "
             "of one however small its lead, which can halve its ratio",
         )
     if len(inverted := rows["cert"][rows["pd_stress"] * rows["lgd_stress"] < rows["pd"] * rows["lgd"]].unique()):
-        note("mild_stress", "banks", f"some class loses less under stress than through the cycle at {listed(inverted)}")
+        note(
+            Kind.MILD_STRESS,
+            "banks",
+            f"some class loses less under stress than through the cycle at {listed(inverted)}",
+        )
 
 
 def stress_banks(
@@ -93,9 +97,9 @@ def stress_banks(
         raise InputError(f"no bank has any loans at {as_of}")
     for rule, meaning in _RULES.items():
         if count := now["treatment"].str.contains(rule).sum():
-            note("treated", "banks", f"{count} of {len(now)} {meaning}")
+            note(Kind.TREATED, "banks", f"{count} of {len(now)} {meaning}")
     if now["name"].str.startswith("Synthetic ").any():
-        note("sample", "banks", "these banks are synthetic; their results describe no real institution")
+        note(Kind.SAMPLE, "banks", "these banks are synthetic; their results describe no real institution")
     sizes = np.array(list(_SIZES))[np.searchsorted(list(_SIZES.values()), now["assets"].fillna(0))]
     labels = pd.Series(sizes).mask(now["assets"].isna(), "") if peers == "size" else now[peers]
     fallback = labels.replace("", "not given")
@@ -109,12 +113,12 @@ def stress_banks(
     if rows["concentration"].isna().all():
         rows["concentration"] = rows["exposure"] / now["loans"].to_numpy()[owner]
         note(
-            "assumed",
+            Kind.ASSUMED,
             "banks",
             "concentration is each asset class's share of the bank's loans; no large exposures are given",
         )
     elif missing := rows["concentration"].isna().sum():
-        note("assumed", "banks", f"{missing} rows have no concentration, and take no penalty for it")
+        note(Kind.ASSUMED, "banks", f"{missing} rows have no concentration, and take no penalty for it")
     _note_weak_inputs(rows)
     rows = risk_weighted(rows.assign(growth_factor=growth[owner]), calibration)
     now["long_run_profit"] = long_run_profits(now, banks, as_of)
@@ -122,7 +126,7 @@ def stress_banks(
     stressed = results[(results["scenario"] == "stress") & results["erw_car"].notna()]
     if stressed["net_loss"].sum() <= 0.01 * stressed["capital"].sum():
         note(
-            "mild_stress",
+            Kind.MILD_STRESS,
             "banks",
             "the stress leaves the system's capital buffers untouched; it is too mild to rely on",
         )
@@ -164,7 +168,7 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
     """
     if left_out := results.loc[results["erw_car"].notna() & _hardly_lends(results), "cert"].nunique():
         note(
-            "skipped",
+            Kind.SKIPPED,
             "banks",
             f"{left_out} with loans under {LENDER_SHARE:.0%} of their assets are left out of the means, standard "
             "deviation and skewness of ERW-CAR",

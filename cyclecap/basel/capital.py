@@ -10,7 +10,7 @@ from cyclecap.basel import components, irb, standardised
 from cyclecap.basel.exposures import check, completed, in_default, note_rows
 from cyclecap.basel.regimes import CORPORATE, buffer_ratio, by_class, parameters
 from cyclecap.exceptions import InputError
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 
 _TURNOVER_OF_NO_FIRM_EUR_M = 1e6
 
@@ -69,7 +69,7 @@ def basel_capital(
     if floors and "output_floor" in rules:
         addon = _output_floor_addon(book, rules, weight, standard, year)
         if "exposure" not in exposures and len(book) > 1:
-            note("assumed", "Basel", "no exposure column, so the output floor weighs all rows equally")
+            note(Kind.ASSUMED, "Basel", "no exposure column, so the output floor weighs all rows equally")
     minimum, buffer = rules["minimum_ratio"] * (weight + addon), buffer_ratio(regime) * (weight + addon)
     return exposures.assign(
         risk_weight=weight,
@@ -88,7 +88,7 @@ def _note_unmet_conditions(book: pd.DataFrame, rules: dict[str, Any]) -> None:
         note_rows(
             (classes == "residential_mortgage") & (book["ltv"] > 1) & ~in_default(book),
             "the ltv is above 100%, so the flat weight, which is for fully secured mortgages, is too low",
-            "suspect",
+            Kind.SUSPECT,
         )
     if "flat_weight" in rules:
         note_rows(classes.isin(("sovereign", "bank")), "the sovereign or bank is taken to be in the OECD")
@@ -101,15 +101,15 @@ def _note_unmet_conditions(book: pd.DataFrame, rules: dict[str, Any]) -> None:
     note_rows(
         turnover > _TURNOVER_OF_NO_FIRM_EUR_M,
         "the turnover is read in millions of euros, which makes it larger than any firm's",
-        "suspect",
+        Kind.SUSPECT,
     )
     note_rows(
         ~classes.isin((*CORPORATE, "bank")) & (book["large_financial"] | book["financial_institution"]),
         "a sovereign or retail borrower is no financial institution, so that mark is not used",
-        "skipped",
+        Kind.SKIPPED,
     )
-    note_rows((classes != "qrre") & book["transactor"], "transactor is used for qrre only", "skipped")
-    note_rows(~in_default(book) & book["el_be"].notna(), "el_be is used only where the PD is 100%", "skipped")
+    note_rows((classes != "qrre") & book["transactor"], "transactor is used for qrre only", Kind.SKIPPED)
+    note_rows(~in_default(book) & book["el_be"].notna(), "el_be is used only where the PD is 100%", Kind.SKIPPED)
 
 
 def _irb_weights(book: pd.DataFrame, rules: dict[str, Any], floors: bool) -> Floats:

@@ -10,7 +10,7 @@ from cyclecap import ratings
 from cyclecap.arrays import Bools
 from cyclecap.basel.regimes import ASSET_CLASSES, COLLATERAL
 from cyclecap.exceptions import InputError, listed
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 
 # Each optional column, with the value that stands for a blank.
 OPTIONAL: dict[str, Any] = {
@@ -94,7 +94,7 @@ def check(book: pd.DataFrame, refuse: Callable[[Bools, str, str], None]) -> None
         refuse(bad.to_numpy(), column, cause)
 
 
-def note_rows(rows: Bools | pd.Series, what: str, kind: str = "assumed") -> None:
+def note_rows(rows: Bools | pd.Series, what: str, kind: Kind = Kind.ASSUMED) -> None:
     """Records `what` with the numbers of the exposures that it concerns, if there are any."""
     if rows.any():
         note(kind, "Basel", f"{what}, for exposure {listed(np.flatnonzero(rows) + 1)}")

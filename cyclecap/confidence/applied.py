@@ -16,7 +16,7 @@ from cyclecap.coverage.joint import density
 from cyclecap.migration import pricing
 from cyclecap.migration.stack import Stack
 from cyclecap.migration.worst_case import Assumptions, samples
-from cyclecap.notes import collect_notes, note
+from cyclecap.notes import Kind, collect_notes, note
 from cyclecap.seeds import REPLICATES, normal_points, standard_error, stream
 
 MIN_YEARS = 10
@@ -140,7 +140,7 @@ def _row(
     if len(pairs[0]) >= MIN_YEARS * per_year and min(map(np.ptp, pairs)) > 0:
         found = temporal_correlation(*pairs, (years + 1) * per_year, stream(seed, "correlation", name))
     else:
-        note("skipped", name, f"no temporal correlation: it has under {MIN_YEARS} years of whole horizons")
+        note(Kind.SKIPPED, name, f"no temporal correlation: it has under {MIN_YEARS} years of whole horizons")
     return {"book": name, "kind": kind, "horizon_years": years, **figures, **found}
 
 
@@ -175,7 +175,7 @@ def ratings_confidence(
         first, second = lost[:, 0], lost[:, -1] - lost[:, 0]
         if len(places) < MIN_YEARS or min(np.ptp(first), np.ptp(second)) < 1e-12:
             note(
-                "skipped",
+                Kind.SKIPPED,
                 str(name),
                 f"no confidence capital: its history has under {MIN_YEARS} whole horizons, or never varies",
             )

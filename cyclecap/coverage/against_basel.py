@@ -14,7 +14,7 @@ from cyclecap.basel.regimes import REGIMES
 from cyclecap.coverage.books import Book
 from cyclecap.coverage.cautions import book_record
 from cyclecap.coverage.portfolio import coverage_figures, joint_loss
-from cyclecap.notes import collect_notes, note
+from cyclecap.notes import Kind, collect_notes, note
 
 ASSUMED_TERMS = {"asset_class": "corporate", "lgd": 0.45, "maturity_years": 2.5}
 
@@ -37,11 +37,13 @@ def compare_with_basel(
     for book in books:
         if book.kind == "series" and book.name not in terms:
             note(
-                "assumed", book.name, "has no Basel terms, so it is compared as corporate, LGD 45%, maturity 2.5 years"
+                Kind.ASSUMED,
+                book.name,
+                "has no Basel terms, so it is compared as corporate, LGD 45%, maturity 2.5 years",
             )
         exposures = _exposures(book, terms)
         if (exposures["pd"] >= 1).any():
-            note("skipped", book.name, "is not compared with Basel: its mean annual loss is above its LGD")
+            note(Kind.SKIPPED, book.name, "is not compared with Basel: its mean annual loss is above its LGD")
             continue
         loss, expected = joint_loss(book, book.per_year, seed, points), exposures["loss"] @ book.weights
         record, model_needs = book_record(book, book.per_year), loss.at_level("downturn", level).capital

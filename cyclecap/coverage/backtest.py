@@ -19,7 +19,7 @@ from cyclecap.coverage import innovations
 from cyclecap.coverage.fitted import conditional_moments
 from cyclecap.coverage.models import ModelSpec, first_usable, fit_rows, residuals
 from cyclecap.coverage.seasons import MIN_YEARS, seasonal_factors, spread_allowance
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 
 REJECTED_P = 0.05
 
@@ -31,7 +31,7 @@ def rolling_forecasts(prepared: pd.DataFrame, spec: ModelSpec, min_periods: int 
     for name, rows in blocks(prepared["series"]):
         frame = _series_forecasts(name, prepared.iloc[rows], spec, min_periods)
         if frame is None:
-            note("skipped", name, f"is not back-tested: no period follows {min_periods} that can be fitted")
+            note(Kind.SKIPPED, name, f"is not back-tested: no period follows {min_periods} that can be fitted")
         else:
             frames.append(frame)
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
@@ -44,7 +44,7 @@ def _series_forecasts(name: str, series: pd.DataFrame, spec: ModelSpec, min_peri
     origins = [t for t in range(min_periods, len(x)) if not np.isnan(rate[t])]
     rule = series["seasonal"].iloc[0]
     if rule != "none" and min_periods < MIN_YEARS[rule] * per_year:
-        note("assumed", name, f"is back-tested unadjusted at origins with under {MIN_YEARS[rule]} years behind them")
+        note(Kind.ASSUMED, name, f"is back-tested unadjusted at origins with under {MIN_YEARS[rule]} years behind them")
     factors = [seasonal_factors(x[:t], per_year, rule) for t in origins]
     histories = [x[:t] - factor for t, factor in zip(origins, factors, strict=True)]
     records = fit_rows(histories, orders, spec)
@@ -55,7 +55,9 @@ def _series_forecasts(name: str, series: pd.DataFrame, spec: ModelSpec, min_peri
         by_order[record.get("order")].append(at)
     if failed := by_order.pop(None, []):
         note(
-            "skipped", name, f"{len(failed)} of {len(origins)} back-test origins could not be fitted and are not scored"
+            Kind.SKIPPED,
+            name,
+            f"{len(failed)} of {len(origins)} back-test origins could not be fitted and are not scored",
         )
     if not by_order:
         return None
@@ -136,5 +138,5 @@ def score(forecasts: pd.DataFrame, levels: Sequence[float], used: str = "arima-n
             if rows[-1]["understates"]:
                 failures.append(f"{exceeded.sum()} beyond {100 * level:g}% where {row['expected']:.1f} were expected")
         if failures and model == used:
-            note("backtest", name, f"fails its back-test: of {len(rate)} losses, {'; '.join(failures)}")
+            note(Kind.BACKTEST, name, f"fails its back-test: of {len(rate)} losses, {'; '.join(failures)}")
     return pd.DataFrame(rows)

@@ -14,7 +14,7 @@ from cyclecap.coverage.models import MIN_OBSERVATIONS
 from cyclecap.coverage.paths import Paths, SeriesPaths
 from cyclecap.coverage.series import FittedSeries, fitted_series
 from cyclecap.exceptions import InputError
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 
 Portfolios = Mapping[str, Mapping[str, float]]
 MAX_DIMENSIONS = 2000  # units times periods of the horizon
@@ -93,7 +93,9 @@ class Book:
         for unit, mean in zip(self.units, means, strict=True):
             if mean < 0:
                 note(
-                    "assumed", unit.name, "recovered more than it lost over the window, so its mean loss is taken as 0"
+                    Kind.ASSUMED,
+                    unit.name,
+                    "recovered more than it lost over the window, so its mean loss is taken as 0",
                 )
         return np.maximum(means, 0)
 
@@ -130,7 +132,9 @@ def _portfolio(name: str, units: list[FittedSeries], exposures: Floats) -> Book:
     correlation = one_period_correlation(name, _within(window, units, [unit.residuals() for unit in units]))
     book = Book(name, "portfolio", units, exposures, window, origins, correlation)
     if any(unit.window != window for unit in units):
-        note("assumed", name, f"is measured over the periods its units share, {book.periods[0]} to {book.periods[-1]}")
+        note(
+            Kind.ASSUMED, name, f"is measured over the periods its units share, {book.periods[0]} to {book.periods[-1]}"
+        )
     return book
 
 
@@ -139,7 +143,7 @@ def books(prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios) 
     units = {unit.name: unit for unit in fitted_series(prepared, models)}
     if models["dof"].notna().any():
         note(
-            "assumed",
+            Kind.ASSUMED,
             "portfolios and horizons",
             "use normal innovations; Student's t applies to one series, one period ahead",
         )
@@ -151,6 +155,6 @@ def books(prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios) 
         if not exposures or not all(0 < amount < np.inf for amount in exposures.values()):
             raise InputError(f"portfolio '{name}' needs at least one exposure, and each above zero")
         if absent := [held for held in exposures if held not in units]:
-            note("unfitted", name, f"has no capital, because its unit '{absent[0]}' has no fitted model")
+            note(Kind.UNFITTED, name, f"has no capital, because its unit '{absent[0]}' has no fitted model")
             continue
         yield _portfolio(name, [units[held] for held in exposures], np.array(list(exposures.values()), float))

@@ -12,7 +12,7 @@ import pandas as pd
 from cyclecap import periods
 from cyclecap.arrays import blocks
 from cyclecap.coverage.books import Book
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.text import percent
 
 MOST_TIMES_THE_RECORD = 5
@@ -59,7 +59,7 @@ class LossRecord:
                 f"the model counts as enough a capital below the {percent(self.worst_loss)} lost {self.when}"
             )
         for reason in reasons:
-            note("implausible", self.name, reason)
+            note(Kind.IMPLAUSIBLE, self.name, reason)
         return "; ".join([*reasons, *self.model_cautions])
 
 

@@ -11,7 +11,7 @@ from cyclecap import periods
 from cyclecap.coverage import innovations
 from cyclecap.coverage.fitted import batches, in_series_order
 from cyclecap.exceptions import listed
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 
 _COLUMNS = ["series", "period", "mu", "sigma", "dof"]
 
@@ -47,7 +47,9 @@ def conditional_losses(prepared: pd.DataFrame, models: pd.DataFrame) -> tuple[pd
             )
         )
     if started_late:
-        note("read", listed(started_late), "the first forecasts have too little history behind them, and are left out")
+        note(
+            Kind.READ, listed(started_late), "the first forecasts have too little history behind them, and are left out"
+        )
     return in_series_order(window, models["series"], _COLUMNS), in_series_order(following, models["series"], _COLUMNS)
 
 

@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from cyclecap.arrays import Floats
 from cyclecap.coverage.models import MIN_OBSERVATIONS
 from cyclecap.exceptions import InputError
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 
 PERIODS_PER_UNIT = 10  # with fewer shared periods than this for each unit, correlations are shrunk
 
@@ -42,7 +42,7 @@ def one_period_correlation(name: str, errors: Floats) -> Floats:
     except InputError as error:
         raise InputError(f"portfolio '{name}': {error}") from None
     if intensity:
-        note("assumed", name, f"its correlations are shrunk {intensity:.0%} of the way to their mean")
+        note(Kind.ASSUMED, name, f"its correlations are shrunk {intensity:.0%} of the way to their mean")
     return _positive_definite(name, "correlation matrix", correlation)
 
 
@@ -65,7 +65,7 @@ def horizon_correlation(name: str, errors: Floats, effects: Floats, one_period: 
         observed, _ = innovation_correlation(horizon_errors)
     except InputError:
         note(
-            "assumed",
+            Kind.ASSUMED,
             name,
             "has too few periods to measure how its units move together over a horizon; their one-period "
             "correlation is used, which can overstate diversification",
@@ -82,6 +82,6 @@ def _positive_definite(name: str, what: str, correlation: Floats) -> Floats:
     values, vectors = np.linalg.eigh(correlation)
     if values[0] >= 1e-8:
         return correlation
-    note("repaired", name, f"its {what} had an eigenvalue of {values[0]:.2g}, raised to 1e-8")
+    note(Kind.REPAIRED, name, f"its {what} had an eigenvalue of {values[0]:.2g}, raised to 1e-8")
     repaired = vectors * np.maximum(values, 1e-8) @ vectors.T
     return repaired / np.sqrt(np.outer(repaired.diagonal(), repaired.diagonal()))

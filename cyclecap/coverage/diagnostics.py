@@ -7,7 +7,7 @@ from scipy.special import chdtrc, ndtr
 from cyclecap.arima import fast
 from cyclecap.arrays import Floats, blocks, ratio
 from cyclecap.coverage.fitted import batches, in_series_order
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 
 LJUNG_BOX_LAGS = 16
 POOR_FIT_P = 0.01
@@ -90,7 +90,7 @@ def diagnose(prepared: pd.DataFrame, models: pd.DataFrame) -> tuple[pd.DataFrame
             faults = [f"autocorrelated (Ljung-Box p = {p_value:.1g})"] * bool(p_value < POOR_FIT_P)
             faults += [f"not normal (Jarque-Bera p = {normal_p:.1g})"] * bool(normal_p < POOR_FIT_P and np.isnan(dof))
             if faults:
-                note("poor_fit", name, f"the model's residuals are {' and '.join(faults)}")
+                note(Kind.POOR_FIT, name, f"the model's residuals are {' and '.join(faults)}")
     return (
         in_series_order(coefficients, models["series"], ["series", "term", "estimate", "standard_error"]),
         in_series_order(tests, models["series"], ["series", "ljung_box_p", "jarque_bera_p"]),

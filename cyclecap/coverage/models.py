@@ -18,7 +18,7 @@ from cyclecap.arrays import Floats, Ints, blocks, padded
 from cyclecap.coverage import innovations
 from cyclecap.coverage.seasons import spread_allowance
 from cyclecap.exceptions import check_choice, listed
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 
 Innovations = Literal["normal", "t"]
 MIN_OBSERVATIONS = 12
@@ -201,13 +201,13 @@ def fit_models(prepared: pd.DataFrame, spec: ModelSpec) -> pd.DataFrame:
     labels = prepared["period"].array
     for name, record in records.items():
         if record["reason"]:
-            note("unfitted", name, f"cannot be fitted: {record['reason']}")
+            note(Kind.UNFITTED, name, f"cannot be fitted: {record['reason']}")
             continue
         if has_fixed_factors[rows[name]].any():
             per_year = periods.parse(labels[rows[name].start]).per_year
             record["sigma"] *= spread_allowance(int((~np.isnan(x[rows[name]])).sum()), per_year)
         if record["root_problem"]:
-            note("poor_fit", name, f"under order {record['order']}, {record['root_problem']}; try a smaller order")
+            note(Kind.POOR_FIT, name, f"under order {record['order']}, {record['root_problem']}; try a smaller order")
         if record["caution"]:
-            note("implausible", name, record["caution"])
+            note(Kind.IMPLAUSIBLE, name, record["caution"])
     return pd.DataFrame([{"series": name, **record} for name, record in records.items()], columns=MODEL_COLUMNS)

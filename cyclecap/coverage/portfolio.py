@@ -10,7 +10,7 @@ from cyclecap.coverage.books import Book
 from cyclecap.coverage.cautions import book_record
 from cyclecap.coverage.cycle import RULES, triplet
 from cyclecap.coverage.joint import Crossing, JointLoss
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.seeds import standard_error, stream
 
 IMPRECISE = 0.01  # relative standard error
@@ -59,7 +59,7 @@ def assess_books(
                 )
                 if error > IMPRECISE * capital:
                     note(
-                        "imprecise",
+                        Kind.IMPRECISE,
                         book.name,
                         f"its capital has a standard error of {error / capital:.1%}; raise `points`",
                     )

@@ -10,7 +10,7 @@ from cyclecap import periods
 from cyclecap.arrays import Bools, Floats, blocks
 from cyclecap.coverage.seasons import MIN_YEARS, Seasonal, has_enough_years, seasonal_factors
 from cyclecap.exceptions import InputError, listed
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 
 __all__ = ["Gaps", "Nonpositive", "Seasonal", "prepare"]
 
@@ -24,7 +24,7 @@ def _report_missing(name: str, labels: list[str], missing: Bools, gaps: Gaps) ->
         found = f"no rate for {listed(np.array(labels)[missing])}"
         if gaps == "error":
             raise InputError(f"{name}: {found}")
-        note("gap", name, f"{found}; treated as unobserved")
+        note(Kind.GAP, name, f"{found}; treated as unobserved")
 
 
 def _report_low(name: str, labels: list[str], low: Bools, floor: float, nonpositive: Nonpositive) -> None:
@@ -33,19 +33,21 @@ def _report_low(name: str, labels: list[str], low: Bools, floor: float, nonposit
         if nonpositive == "error":
             raise InputError(f"{name}: {found}")
         if nonpositive == "exclude":
-            note("floored", name, f"{found}; left out of the fit")
+            note(Kind.FLOORED, name, f"{found}; left out of the fit")
         else:
-            note("floored", name, f"{found}; raised to that floor, which can decide the capital")
+            note(Kind.FLOORED, name, f"{found}; raised to that floor, which can decide the capital")
 
 
 def _report_seasons(adjusted: dict[str, list[str]], short: list[str], seasonal: Seasonal) -> None:
     if adjusted["stl"]:
-        note("adjusted", listed(adjusted["stl"]), "seasonally adjusted by STL")
+        note(Kind.ADJUSTED, listed(adjusted["stl"]), "seasonally adjusted by STL")
     if adjusted["auto"]:
-        note("adjusted", listed(adjusted["auto"]), "seasonally adjusted by fixed factors, since a test finds a season")
+        note(
+            Kind.ADJUSTED, listed(adjusted["auto"]), "seasonally adjusted by fixed factors, since a test finds a season"
+        )
     if short:
         note(
-            "assumed",
+            Kind.ASSUMED,
             listed(short),
             f"has under {MIN_YEARS[seasonal]} years of rates, so it is not seasonally adjusted",
         )
@@ -86,7 +88,7 @@ def prepare(
     for name, rows in blocks(rates["series"]):
         per_year, numbers = int(parsed[rows.start, 0]), parsed[rows, 1][inside[rows]]
         if not len(numbers):
-            note("unfitted", name, f"has no rates in the window {start or 'start'} to {end or 'end'}")
+            note(Kind.UNFITTED, name, f"has no rates in the window {start or 'start'} to {end or 'end'}")
             continue
         span = [periods.label(per_year, number) for number in range(numbers[0], numbers[-1] + 1)]
         rate = np.full(len(span), np.nan)

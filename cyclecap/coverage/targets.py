@@ -8,7 +8,7 @@ from cyclecap import periods
 from cyclecap.arrays import blocks
 from cyclecap.coverage.capital import COLUMNS, assess
 from cyclecap.exceptions import InputError, suggest
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.ratings import find, identity
 
 
@@ -17,7 +17,7 @@ def _as_named(rating: str, scale: list[str]) -> str:
     if name is None:
         raise InputError(f"no target rating '{rating}'; {suggest(rating, scale)}")
     if identity(name) != identity(rating):
-        note("assumed", rating, f"is taken as {name}, the same letter grade")
+        note(Kind.ASSUMED, rating, f"is taken as {name}, the same letter grade")
     return name
 
 
@@ -35,7 +35,9 @@ def rating_capital(losses: pd.DataFrame, default_rates: pd.DataFrame, ratings: S
             first, last = losses["period"].iloc[[rows.start, rows.stop - 1]]
             years = history.loc[int(first[:4]) : int(last[:4])]
             if not 0 < years.max() < 1:
-                note("skipped", name, f"no target from {rating}: it has no usable default rate from {first} to {last}")
+                note(
+                    Kind.SKIPPED, name, f"no target from {rating}: it has no usable default rate from {first} to {last}"
+                )
                 continue
             for rule, annual in (("unconditional", years.mean()), ("downturn", years.max())):
                 assessed = assess(losses.iloc[rows], [(1 - annual) ** (1 / periods.parse(first).per_year)])

@@ -18,7 +18,7 @@ from cyclecap.coverage.cycle import RULES, Cycle
 from cyclecap.coverage.fitted import Batch, batches, conditional_moments
 from cyclecap.coverage.models import ModelSpec, fit_models, residuals
 from cyclecap.coverage.prepare import prepare
-from cyclecap.notes import collect_notes, note
+from cyclecap.notes import Kind, collect_notes, note
 from cyclecap.seeds import stream
 
 _WARM_UP = 100
@@ -82,7 +82,7 @@ def bootstrap(
         )
         if len(drawn.mu) < draws:
             note(
-                "skipped",
+                Kind.SKIPPED,
                 name,
                 f"{draws - len(drawn.mu)} of {draws} bootstrap refits did not converge and were left out",
             )
@@ -133,7 +133,7 @@ def window_sensitivity(
         assessed = with_cautions(assess(conditional_losses(cut, models)[0], levels), cut, models)
     table = pd.DataFrame(described).merge(models[["series", "order", "reason"]].rename(columns={"series": "label"}))
     for row in table[table["reason"] != ""].itertuples():
-        note("skipped", row.series, f"no capital for the {row.window} of the window: {row.reason}")
+        note(Kind.SKIPPED, row.series, f"no capital for the {row.window} of the window: {row.reason}")
     table = table.merge(assessed.rename(columns={"series": "label"}))
     whole = (
         table["capital"]

@@ -8,7 +8,7 @@ from cyclecap.exceptions import InputError, listed
 from cyclecap.migration import pricing
 from cyclecap.migration.stack import Stack
 from cyclecap.migration.worst_case import Assumptions, samples, worst_case
-from cyclecap.notes import collect_notes, note
+from cyclecap.notes import Kind, collect_notes, note
 
 
 def matched_recoveries(default_rate: pd.Series, observed: pd.Series, worst: float) -> pd.Series:
@@ -31,7 +31,7 @@ def buffers_through_time(
     """
     stack, horizon = Stack.of(annual), max(terms.horizons)
     if recoveries.empty:
-        note("assumed", "buffers", "no history of recoveries is given, so every year takes the worst-case recovery")
+        note(Kind.ASSUMED, "buffers", "no history of recoveries is given, so every year takes the worst-case recovery")
         recovery = pd.Series(terms.worst_recovery, overall.index)
     elif recoveries["kind"].nunique() > 1:
         raise InputError(
@@ -42,7 +42,7 @@ def buffers_through_time(
         recovery = matched_recoveries(overall, observed, terms.worst_recovery)
         if len(lacking := overall.index.difference(observed.index)):
             note(
-                "borrowed",
+                Kind.BORROWED,
                 "buffers",
                 f"{len(lacking)} years have no recovery, and take one from those of {observed.index.min()}-"
                 f"{observed.index.max()} by the rank of their default rate",

@@ -9,7 +9,7 @@ import pandas as pd
 from cyclecap.arrays import Floats, Ints, ratio
 from cyclecap.exceptions import InputError, listed
 from cyclecap.migration.stack import Stack, square
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.sources.actions import Actions
 from cyclecap.sources.history import History
 
@@ -107,7 +107,7 @@ def estimate_matrices(history: History, method: Method = "cohort", last_year: in
         last_year = (closing + dt.timedelta(_GRACE_DAYS)).year - 1
         if closing > dt.date(last_year + 1, 1, 1):
             note(
-                "skipped",
+                Kind.SKIPPED,
                 history.source,
                 f"ends on {closing}, so {closing.year} has no matrix; --last-year says if it is complete",
             )
@@ -136,10 +136,10 @@ def estimate_matrices(history: History, method: Method = "cohort", last_year: in
         f"{stack.first[m]} {stack.scale[r]} ({stack.issuers[m, r]:.0f})" for m, r in np.argwhere(stack.issuers < THIN)
     ]:
         note(
-            "thin",
+            Kind.THIN,
             history.source,
             f"{len(thin)} of {stack.issuers.size} rows rest on fewer than {THIN} issuers: {listed(thin)}",
         )
     if counts[keep][:, :, -1].sum() < THIN:
-        note("thin", history.source, f"its matrices hold only {counts[keep][:, :, -1].sum():.0f} defaults")
+        note(Kind.THIN, history.source, f"its matrices hold only {counts[keep][:, :, -1].sum():.0f} defaults")
     return stack.table().assign(count=counts[keep].ravel())

@@ -6,7 +6,7 @@ import pandas as pd
 from cyclecap import periods
 from cyclecap.migration.pricing import MAX_HORIZON, windows
 from cyclecap.migration.stack import Stack, mobility
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.sources.yearly import ALL_RATED
 
 # The NBER's business-cycle peaks and troughs since 1918.
@@ -72,7 +72,7 @@ def trends(default_rates: pd.DataFrame, recessions: pd.DataFrame) -> pd.DataFram
     for rating, group in default_rates.groupby("rating", sort=False):
         years, rate = group["year"].to_numpy(), group["default_rate"].to_numpy()
         if len(years) < MIN_TREND_YEARS or np.ptp(rate) == 0:
-            note("skipped", rating, f"no trend: its default rate never varies, or has under {MIN_TREND_YEARS} years")
+            note(Kind.SKIPPED, rating, f"no trend: its default rate never varies, or has under {MIN_TREND_YEARS} years")
             continue
         time = (years - years[0] + 1).astype(float)
         dummies = [years == year for year in years if year in lean_years]

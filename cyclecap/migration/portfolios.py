@@ -7,7 +7,7 @@ import pandas as pd
 
 from cyclecap import ratings
 from cyclecap.exceptions import InputError, suggest
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 
 RatingPortfolios = Mapping[str, Mapping[str, float]]
 
@@ -26,7 +26,7 @@ def place_on(scale: list[str], rating: str) -> int:
     if name is None:
         raise InputError(f"the matrices have no rating '{rating}'; {suggest(rating, scale)}")
     if ratings.identity(name) != ratings.identity(rating):
-        note("assumed", rating, f"is taken as {name}, the same letter grade")
+        note(Kind.ASSUMED, rating, f"is taken as {name}, the same letter grade")
     return scale.index(name)
 
 
@@ -35,7 +35,7 @@ def portfolio_weights(scale: list[str], portfolios: RatingPortfolios | None) -> 
     if not portfolios:
         if [ratings.grade(name) for name in scale] != list(range(len(ratings.LETTERS))):
             note(
-                "skipped",
+                Kind.SKIPPED,
                 "rating portfolios",
                 "the four standard ones need the seven letter grades; fold, or name your own",
             )

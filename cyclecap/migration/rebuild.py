@@ -12,7 +12,7 @@ from cyclecap import ratings
 from cyclecap.arrays import Bools, Floats, ratio
 from cyclecap.exceptions import InputError, check_choice, listed
 from cyclecap.migration.stack import Stack
-from cyclecap.notes import collect_notes, note
+from cyclecap.notes import Kind, collect_notes, note
 from cyclecap.sources.matrices import read_matrices
 from cyclecap.sources.yearly import ALL_RATED
 
@@ -37,7 +37,7 @@ def _span_matrix(stack: Stack, at: int, taken_out: Bools) -> Floats:
     )
     if rest.min() < -1e-3:
         note(
-            "repaired",
+            Kind.REPAIRED,
             "matrices",
             f"taking narrower spans out of {stack.first[at]}-{stack.last[at]} left cells down to {rest.min():.2%}, "
             "set to zero",
@@ -102,14 +102,14 @@ def _rates_by_year(stack: Stack, default_rates: pd.DataFrame) -> tuple[Stack, pd
             f"the default rates are for {listed(wide)}, and the matrices for none of them: {listed(stack.scale)}"
         )
     if unused := [name for name in wide if name not in (*chosen, ALL_RATED)]:
-        note("skipped", "default rates", f"columns that the matrices do not have: {listed(unused)}")
+        note(Kind.SKIPPED, "default rates", f"columns that the matrices do not have: {listed(unused)}")
     spelt = ratings.respelt(stack.scale, graded) if ratings.on_agency_scale(stack.scale) else stack.scale
     stack = replace(stack, scale=[own or other for own, other in zip(chosen, spelt, strict=True)])
     wide = wide.reindex(columns=chosen).set_axis(stack.scale, axis=1)
     for name in stack.scale:
         if wide[name].isna().any():
             note(
-                "assumed",
+                Kind.ASSUMED,
                 "default rates",
                 f"none for {name} in {listed(wide.index[wide[name].isna()], 3)}, where the matrix's own is kept",
             )
@@ -138,7 +138,7 @@ def _within_years(stack: Stack, years: set[int]) -> Stack:
     outside = annual & ~stack.holding(years)
     if outside.any():
         note(
-            "skipped",
+            Kind.SKIPPED,
             "rating history",
             f"the default rates do not cover {listed(stack.first[outside])}, for which there is a matrix; to count "
             "such years too, give --all-years, or [transitions] all_years = true",
@@ -225,7 +225,7 @@ def annual_matrices(
     if given is not None:
         used = dict.fromkeys(basis.removesuffix(", shifted") for basis in bases)
         note(
-            "borrowed",
+            Kind.BORROWED,
             "rating history",
             f"default rates do not say how issuers move between grades, so migration is borrowed from {lender}: "
             f"{listed(used)}. It sets the coupons, and the figures with migration beyond one year",
@@ -238,7 +238,7 @@ def annual_matrices(
 def _describe(years: np.ndarray, origins: np.ndarray, outside: list[int]) -> None:
     if stylised := (origins == "stylised").sum():
         note(
-            "stylised",
+            Kind.STYLISED,
             "rating history",
             f"{stylised} of {len(years)} years repeat an average matrix. This stylised history understates the peak "
             "years, and so the worst-case capital. A file of annual default rates by rating, from Moody's annual "
@@ -246,14 +246,16 @@ def _describe(years: np.ndarray, origins: np.ndarray, outside: list[int]) -> Non
         )
     if rebuilt := (origins == "rebuilt").sum():
         note(
-            "rebuilt",
+            Kind.REBUILT,
             "rating history",
             f"{rebuilt} of {len(years)} annual matrices are rebuilt from default rates, not observed",
         )
     if outside:
-        note("assumed", "rating history", f"no matrix covers {listed(outside)}, so the widest average stands in")
+        note(Kind.ASSUMED, "rating history", f"no matrix covers {listed(outside)}, so the widest average stands in")
     if (np.diff(years) > 1).any():
-        note("gap", "rating history", f"has a gap after {listed(years[:-1][np.diff(years) > 1])}; no horizon spans it")
+        note(
+            Kind.GAP, "rating history", f"has a gap after {listed(years[:-1][np.diff(years) > 1])}; no horizon spans it"
+        )
 
 
 def default_rate_history(
@@ -270,7 +272,7 @@ def default_rate_history(
     if overall.isna().any():
         how = "equally" if weights is None else "as the portfolios do on average"
         note(
-            "assumed",
+            Kind.ASSUMED,
             "rating history",
             f"the default rate of all ratings weighs them {how} in {overall.isna().sum()} years",
         )

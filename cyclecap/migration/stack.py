@@ -9,7 +9,7 @@ import pandas as pd
 from cyclecap import ratings
 from cyclecap.arrays import Bools, Floats, Ints
 from cyclecap.exceptions import InputError, listed
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 
 
 @dataclass(frozen=True)
@@ -84,10 +84,14 @@ class Stack:
         never = empty.all(axis=0)
         pooled[never] = np.eye(*pooled.shape)[never]
         if cells := [f"{self.first[m]} {self.scale[r]}" for m, r in np.argwhere(empty & ~never)]:
-            note("repaired", "matrices", f"rows with no issuers take the rating's mean of other years: {listed(cells)}")
+            note(
+                Kind.REPAIRED,
+                "matrices",
+                f"rows with no issuers take the rating's mean of other years: {listed(cells)}",
+            )
         if never.any():
             note(
-                "repaired",
+                Kind.REPAIRED,
                 "matrices",
                 f"no issuer ever starts a year in {listed(np.array(self.scale)[never])}; they are taken to stay "
                 "there, which understates risk",
@@ -105,7 +109,7 @@ class Stack:
         member = np.array([[letter[notch] == name for name in scale] for notch in self.scale], float)
         counted = not np.isnan(self.issuers).any()
         note(
-            "folded",
+            Kind.FOLDED,
             "matrices",
             "notches were folded into letters, "
             f"{'weighted by issuers' if counted else 'weighted equally for want of issuer counts'}",

@@ -12,7 +12,7 @@ from cyclecap.exceptions import InputError
 from cyclecap.migration import pricing
 from cyclecap.migration.portfolios import RatingPortfolios, exposure_weights, place_on, portfolio_weights
 from cyclecap.migration.stack import Stack
-from cyclecap.notes import collect_notes, note
+from cyclecap.notes import Kind, collect_notes, note
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def worst_case(annual: pd.DataFrame, terms: Assumptions = Assumptions()) -> pd.D
     frames, groups = [], samples(stack, terms)
     for year, rating in np.argwhere(groups[0][1].p[:, :, -1] > 1 - 1e-12):
         note(
-            "thin",
+            Kind.THIN,
             stack.scale[rating],
             f"defaults in full in {groups[0][1].first[year]}, a sign of few issuers that weighs on any portfolio "
             "holding it",
@@ -160,7 +160,7 @@ def sensitivity(
         if annual["year"].between(swap.start, swap.end).any():
             cases[name] = replace(terms, substitution=swap)
         else:
-            note("skipped", "sensitivity", f"no case '{name}': the history has none of those years")
+            note(Kind.SKIPPED, "sensitivity", f"no case '{name}': the history has none of those years")
     with collect_notes():  # the base case has made them
         base = worst_case(annual, terms)["capital"]
         tables = [worst_case(annual, case).assign(case=name) for name, case in cases.items()]

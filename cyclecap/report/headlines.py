@@ -2,28 +2,29 @@
 
 import pandas as pd
 
+from cyclecap.notes import Kind
 from cyclecap.report.contents import MOST_ROWS, TRIPLET, Contents, plainly_named, shown_columns, with_units
 
 # The kinds of note that bear on how far to trust the figures, gravest first.
-DISTRUST = {
-    "damaged": "Damage in the store",
-    "unfitted": "No model, so no capital",
-    "implausible": "Figures that should not be relied on",
-    "sample": "Sample data, not your own",
-    "stylised": "A stylised rating history, which understates the peak years",
-    "rebuilt": "Matrices rebuilt from default rates",
-    "backtest": "Failed back-tests: more large losses than the model allows",
-    "suspect": "Input that may not be what it is taken for",
-    "stale": "Data that ends early",
-    "repaired": "Repaired input",
-    "floored": "Rates at or below zero",
-    "gap": "Gaps in the data",
-    "poor_fit": "Poor fits",
-    "thin": "Few issuers or banks",
-    "imprecise": "Imprecise simulation",
-    "mild_stress": "A stress too mild to rely on",
-    "assumed": "Assumptions made for want of input",
-    "alert": "Alerts not delivered",
+DISTRUST: dict[str, str] = {
+    Kind.DAMAGED: "Damage in the store",
+    Kind.UNFITTED: "No model, so no capital",
+    Kind.IMPLAUSIBLE: "Figures that should not be relied on",
+    Kind.SAMPLE: "Sample data, not your own",
+    Kind.STYLISED: "A stylised rating history, which understates the peak years",
+    Kind.REBUILT: "Matrices rebuilt from default rates",
+    Kind.BACKTEST: "Failed back-tests: more large losses than the model allows",
+    Kind.SUSPECT: "Input that may not be what it is taken for",
+    Kind.STALE: "Data that ends early",
+    Kind.REPAIRED: "Repaired input",
+    Kind.FLOORED: "Rates at or below zero",
+    Kind.GAP: "Gaps in the data",
+    Kind.POOR_FIT: "Poor fits",
+    Kind.THIN: "Few issuers or banks",
+    Kind.IMPRECISE: "Imprecise simulation",
+    Kind.MILD_STRESS: "A stress too mild to rely on",
+    Kind.ASSUMED: "Assumptions made for want of input",
+    Kind.ALERT: "Alerts not delivered",
 }
 
 

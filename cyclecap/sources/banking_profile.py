@@ -25,7 +25,7 @@ import pyarrow.compute as pc
 from cyclecap import periods
 from cyclecap.arrays import Floats, Ints, ratio
 from cyclecap.exceptions import InputError, listed
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.sources.dates import is_period, read_periods
 from cyclecap.sources.numbers import is_number, read_numbers
 from cyclecap.sources.sheet import ReadOptions, Sheet, Table, key
@@ -136,7 +136,7 @@ def read_profile(
     amounts = _read_amounts(table)
     losses = f"'{_CHARGE_OFFS}' less '{_RECOVERIES}'" if basis == "net" else f"'{_CHARGE_OFFS}'"
     note(
-        "read",
+        Kind.READ,
         table.source,
         f"read as the FDIC's Quarterly Banking Profile; rates are {basis} charge-offs ({losses}) over '{_LOANS}'",
     )
@@ -272,7 +272,7 @@ class _Layout:
             elif any(cells):
                 left_out.append(_letters(column))
         if left_out:
-            note("skipped", sheet.source, f"columns that no quarter heads were left out: {listed(left_out)}")
+            note(Kind.SKIPPED, sheet.source, f"columns that no quarter heads were left out: {listed(left_out)}")
         if sheet.widths is not None and max(wanted) == len(self.cells) - 1 and sheet.widths[-1] <= kept[-1]:
             raise InputError(f"{sheet.source}, row {sheet.rows[-1]}: the last row is cut short; the file is incomplete")
         taken = [*wanted, header]
@@ -333,10 +333,10 @@ def _rates(
         causes.append("leading zeros and blanks mean not collected")
     if causes:
         why = ", and ".join(causes)
-        note("skipped", name, f"starts in {periods.label(4, start)}; earlier quarters were left out, as {why}")
+        note(Kind.SKIPPED, name, f"starts in {periods.label(4, start)}; earlier quarters were left out, as {why}")
 
     by_quarter = pd.Series(rates, quarters).reindex(range(start, quarters.max() + 1))
     missing = [periods.label(4, quarter) for quarter in by_quarter.index[by_quarter.isna()]]
     if missing:
-        note("gap", name, f"gap in {place}: no value for {listed(missing)}")
+        note(Kind.GAP, name, f"gap in {place}: no value for {listed(missing)}")
     return by_quarter.dropna()

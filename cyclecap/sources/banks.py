@@ -8,7 +8,7 @@ import pandas as pd
 from cyclecap import periods
 from cyclecap.basel.regimes import ASSET_CLASSES
 from cyclecap.exceptions import InputError, listed
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.sources.dates import is_period, read_dates, read_periods
 from cyclecap.sources.exposures import number_columns, slug
 from cyclecap.sources.fdic_fields import (
@@ -109,7 +109,7 @@ def _fdic(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
         if uninsured.all():
             raise InputError(f"{table.source}: holds no insured bank")
         if uninsured.any():
-            note("skipped", table.source, f"{uninsured.sum()} uninsured filers and foreign branches were left out")
+            note(Kind.SKIPPED, table.source, f"{uninsured.sum()} uninsured filers and foreign branches were left out")
             table = table.take(~uninsured)
     fields = [*BANK_AMOUNTS.values(), *BANK_LOANS]
     places = {field: table.require(field) for field in fields}
@@ -169,7 +169,7 @@ def _supervisory(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     labels = map(table.find, (*_BANK, "asset_class", "basel_class", "name", "peer_group", "period", "quarter", "date"))
     used = {*places.values(), *labels}
     if unused := [name for at, name in enumerate(table.header) if name and at not in used]:
-        note("skipped", table.source, f"columns that are not used: {listed(unused, 20)}")
+        note(Kind.SKIPPED, table.source, f"columns that are not used: {listed(unused, 20)}")
     rows = pd.DataFrame(columns).reindex(columns=list(names))
     table.refuse(~(rows["exposure"] >= 0).to_numpy(), places["exposure"], "is not an amount of zero or more")
     for name in places.keys() & GIVEN:
@@ -200,7 +200,7 @@ def _supervisory(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     for name in amounts[1:]:
         if banks[name].isna().any():
             note(
-                "assumed",
+                Kind.ASSUMED,
                 table.source,
                 f"{banks[name].isna().sum()} banks have no {name}, taken as "
                 f"{'their loans' if name == 'assets' else 'zero'}",

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from cyclecap.arrays import Ints
 from cyclecap.exceptions import InputError
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.sources.sheet import Table
 
 _MONTH_NAMES = (
@@ -104,7 +104,9 @@ def _date_readings(table: Table, column: int, codes: Ints, texts: list[str]) -> 
         table.refuse(np.isnat(nearest)[codes], column, "is not a date or period like those in the other rows")
     if re.fullmatch(r"\d{5}(\.0+)?", texts[0]) or re.fullmatch(r"\d\d?\W\w+\W\d\d", _TIME.sub("", texts[0])):
         note(
-            "assumed", table.source, f"'{texts[0]}' was read as a date in {str(fitting[0][0])[:4]}, and the rest alike"
+            Kind.ASSUMED,
+            table.source,
+            f"'{texts[0]}' was read as a date in {str(fitting[0][0])[:4]}, and the rest alike",
         )
     return fitting[:1] if (fitting[0] == fitting[-1]).all() else fitting
 

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from cyclecap.exceptions import InputError
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.sources.sheet import MAX_CELLS, MAX_COLUMNS, Sheet, flags, joined
 
 _BOMS = (
@@ -53,7 +53,7 @@ def _encoding(data: bytes, source: str) -> str:
 
             best = from_bytes(data[:1_000_000]).best()
             guess = best.encoding if best else guess
-        note("assumed", source, f"not UTF-8, so read as {guess}; if names look wrong, give --encoding")
+        note(Kind.ASSUMED, source, f"not UTF-8, so read as {guess}; if names look wrong, give --encoding")
         return guess
     return "utf-8"
 

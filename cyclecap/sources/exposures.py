@@ -9,7 +9,7 @@ import pandas as pd
 
 from cyclecap.basel.exposures import OPTIONAL, SWITCH, check, completed
 from cyclecap.exceptions import InputError
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.sources.files import File, one_table
 from cyclecap.sources.numbers import read_numbers
 from cyclecap.sources.sheet import ReadOptions, Table, find_table, named, whole
@@ -89,10 +89,10 @@ def read_exposures(file: File, *, options: ReadOptions | None = None) -> pd.Data
     unused = [name for at, name in names.items() if at not in understood]
     for name in unused:
         if re.fullmatch(r"(in_|is_)?default(ed)?(_flag)?", slug(name)):
-            note("suspect", table.source, f"the column '{name}' is not used; a pd of 100% marks a default")
+            note(Kind.SUSPECT, table.source, f"the column '{name}' is not used; a pd of 100% marks a default")
     for name, (column, like) in product(unused, _LOOKALIKES.items()):
         if column not in places and re.search(like, slug(name)):
-            note("suspect", table.source, f"the column '{name}' is not used; the one that would be is {column}")
+            note(Kind.SUSPECT, table.source, f"the column '{name}' is not used; the one that would be is {column}")
     frame = pd.DataFrame({name: columns[name] if at in understood else table.text(at) for at, name in names.items()})
     check(completed(frame), lambda bad, column, cause: table.refuse(bad, places.get(column, 0), cause))
     return frame

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cyclecap import periods
 from cyclecap.exceptions import SourceError, listed
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.sources.fdic_fields import PORTFOLIOS, charge_off_fields
 
 # Since 1984 the number of banks has never fallen by 2% in a quarter.
@@ -91,7 +91,9 @@ def _collected(table: pd.DataFrame, field: str) -> pd.Series:
     if (absent & ~early).any():
         raise SourceError(f"FDIC: the field {field} is zero or missing in {listed(sums.index[absent & ~early])}")
     if early.any():
-        note("skipped", field, f"is zero before {early.idxmin()}, when it was not collected; its series starts there")
+        note(
+            Kind.SKIPPED, field, f"is zero before {early.idxmin()}, when it was not collected; its series starts there"
+        )
     return sums.mask(early)
 
 

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from cyclecap import sample
 from cyclecap.exceptions import InputError, listed, suggest
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.sources.delimited import as_utf8, read_delimited
 from cyclecap.sources.sheet import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, ReadOptions, Sheet, Table
 from cyclecap.sources.workbooks import cell_text, read_workbook
@@ -96,7 +96,7 @@ def table_among(found: list[Sheet], source: str, locate: Callable[[Sheet], Table
     if len(tables) > 1:
         raise InputError(f"{source}: sheets {listed(t.body.name for t in tables)} all hold data; choose with --sheet")
     if len(found) > 1:
-        note("skipped", source, f"read sheet '{tables[0].body.name}'; the others hold no such table")
+        note(Kind.SKIPPED, source, f"read sheet '{tables[0].body.name}'; the others hold no such table")
     return tables[0]
 
 

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from cyclecap import ratings
 from cyclecap.arrays import Bools, Ints
 from cyclecap.exceptions import InputError, listed
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.sources.actions import Actions
 from cyclecap.sources.dates import read_dates
 from cyclecap.sources.files import File, one_table
@@ -118,7 +118,7 @@ def _scale(table: Table, column: int, codes: Ints, symbols: list[str], given: Se
             raise InputError(f"{table.source}: has {len(present)} distinct ratings; it needs 1 to {MAX_RATINGS}")
         present.sort(key=lambda text: [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", text)])
         note(
-            "assumed",
+            Kind.ASSUMED,
             table.source,
             f"its grades were ordered, best first, as {listed(present, 30)}; --scale sets another order",
         )
@@ -206,7 +206,7 @@ def read_history(
     _record_superseded(account, packed, issuer, day, state)
     for reason, count, rows in account.entries:
         note(
-            "skipped",
+            Kind.SKIPPED,
             table.source,
             f"{count} {'row' if count == 1 else 'rows'} left out: {reason} (row {rows}{', …' * (count > _EXAMPLES)})",
         )

@@ -10,7 +10,7 @@ from urllib.parse import quote_plus, urlencode
 import httpx
 
 from cyclecap.exceptions import SourceError
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.sources.sheet import MAX_BYTES
 
 MAX_WAIT_SECONDS = 600
@@ -56,11 +56,11 @@ class Client:
                     raise SourceError(
                         f"{url}: {cause}, after {attempt} {'try' if attempt == 1 else 'tries'}{later}"
                     ) from None
-                note("retried", url, f"{cause}; tried again after {wait:g} s")
+                note(Kind.RETRIED, url, f"{cause}; tried again after {wait:g} s")
                 time.sleep(wait)
             else:
                 if self._scrubbed(body) != body:
-                    note("repaired", url, "the answer echoed the API key, which is stored as ***")
+                    note(Kind.REPAIRED, url, "the answer echoed the API key, which is stored as ***")
                 return self._scrubbed(body), origin
 
     def _once(self, url: str, parameters: dict[str, str | int]) -> bytes:

@@ -10,7 +10,7 @@ import pandas as pd
 from cyclecap import ratings
 from cyclecap.arrays import Floats
 from cyclecap.exceptions import InputError, check_choice, listed
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.sources.files import File, load, sheets
 from cyclecap.sources.numbers import is_number, is_numeric, read_column, read_numbers, read_years
 from cyclecap.sources.sheet import ReadOptions, Sheet, Table, find_table, key, named, table_under, whole
@@ -54,7 +54,9 @@ def read_matrices(
             f"from, to and probability; the file starts with: {found[0][0].opening()}"
         )
     if len(tables) < len(found):
-        note("skipped", raw.name, f"sheets without a matrix: {listed(s.name for s, table in found if table is None)}")
+        note(
+            Kind.SKIPPED, raw.name, f"sheets without a matrix: {listed(s.name for s, table in found if table is None)}"
+        )
     frames = [
         _probabilities(table.source, (_cell_rows if table.find("to") is not None else _grid_rows)(table), unit, repair)
         for table in tables
@@ -90,7 +92,7 @@ def _spans(table: Table) -> list[tuple[int, int] | None]:
     if year is not None and any(table.text(year)):
         given = np.array([bool(text) for text in table.text(year)])
         if given[0] and not given.all():
-            note("assumed", table.source, "an empty year was read as the year above it")
+            note(Kind.ASSUMED, table.source, "an empty year was read as the year above it")
         given |= not given[0]
         return [(y, y) for y in read_years(table.take(given), year)[given.cumsum() - 1].tolist()]
     years = [int(text) for text in re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", table.body.name)]
@@ -120,7 +122,7 @@ def _grid_rows(table: Table) -> _Rows:
             raise InputError(f"{table.source}: there is a column for '{name}', but no row")
         (columns if state else ignored).append(at)
     if ignored:
-        note("skipped", table.source, f"columns that are not ratings: {listed(table.header[at] for at in ignored)}")
+        note(Kind.SKIPPED, table.source, f"columns that are not ratings: {listed(table.header[at] for at in ignored)}")
     numbers = read_numbers(table, columns)
     places = [table.place(row) for row in range(len(table))]
     ends = [table.header[at] for at in columns]
@@ -154,7 +156,7 @@ def _cell_rows(table: Table) -> _Rows:
 def _detect_unit(source: str, rows: _Rows, totals: Floats) -> MatrixUnit:
     typical, whole_numbers = np.median(totals[totals > 0]), (rows.values % 1 == 0).all()
     if whole_numbers and np.mean(np.abs(totals[totals > 0] - 100) <= 3) < 0.6:
-        note("assumed", source, "its whole numbers were read as counts of issuers")
+        note(Kind.ASSUMED, source, "its whole numbers were read as counts of issuers")
         return "counts"
     if 0.5 < typical < 1.5 or 50 < typical < 150:
         return "fraction" if typical < 2 else "percent"
@@ -183,10 +185,10 @@ def _shares(
                 f"{rows.places[wrong[0]]}: {found}, beyond rounding; mend it, or give --repair to scale such rows"
             )
         if wrong:
-            note("repaired", source, f"rows scaled to 100% as asked: {found}")
+            note(Kind.REPAIRED, source, f"rows scaled to 100% as asked: {found}")
         if rounded := (error > 1e-9).sum() - len(wrong):
             note(
-                "rounding",
+                Kind.ROUNDING,
                 source,
                 f"{rounded} rows that missed 100% by up to {error[error <= allowed + 1e-12].max():.3%} were scaled to "
                 "it",
@@ -213,7 +215,9 @@ def _probabilities(source: str, rows: _Rows, unit: MatrixUnit | None, repair: bo
                     f"{rows.places[at]}: 'D' is read as default, but issuers leave it; if it is a grade, rename it, "
                     "and otherwise call it Default"
                 )
-            note("skipped", rows.places[at], f"the row of '{rows.starts[at]}' is left out: no rating returns from it")
+            note(
+                Kind.SKIPPED, rows.places[at], f"the row of '{rows.starts[at]}' is left out: no rating returns from it"
+            )
     names = {ratings.identity(rows.starts[at]): rows.starts[at] for at in reversed(rated)}
     ends = [ratings.identity(end) for end, other in zip(rows.ends, defaults | gone, strict=True) if not other]
     if not defaults.any() or not 0 < len(names) <= MAX_RATINGS:
@@ -230,7 +234,9 @@ def _probabilities(source: str, rows: _Rows, unit: MatrixUnit | None, repair: bo
         scale, kept = [scale[at] for at in order], kept[:, [*order, -1]]
     if shares[:, gone].any():
         note(
-            "withdrawn", source, f"{listed(np.array(rows.ends)[gone])} removed, and the rest of each row scaled to 100%"
+            Kind.WITHDRAWN,
+            source,
+            f"{listed(np.array(rows.ends)[gone])} removed, and the rest of each row scaled to 100%",
         )
     by_span: dict[tuple[int, int] | None, dict[str, int]] = {}
     for at in rated:

@@ -12,7 +12,7 @@ import pandas as pd
 from cyclecap import periods, ratings
 from cyclecap.arrays import Bools, Floats, Ints, ratio
 from cyclecap.exceptions import InputError, check_choice, listed, suggest
-from cyclecap.notes import collect_notes, note
+from cyclecap.notes import Kind, collect_notes, note
 from cyclecap.sources.banking_profile import LOAN_TYPES, Profile, find_profiles, read_profile
 from cyclecap.sources.files import File, RawFile, load, sheets
 from cyclecap.sources.numbers import is_numeric, read_numbers
@@ -113,7 +113,7 @@ def read_rates(
     if balances is not None:
         raise InputError(f"{source}: the Quarterly Banking Profile holds its own loans; leave out --balances")
     if unit is not None:
-        note("skipped", source, f"the unit '{unit}' was not used, as the rates are worked out from amounts")
+        note(Kind.SKIPPED, source, f"the unit '{unit}' was not used, as the rates are worked out from amounts")
     return read_profile(profile, _chosen(list(LOAN_TYPES), series, name, source), basis or "gross", options)
 
 
@@ -122,7 +122,7 @@ def _only_profile(profiles: list[Profile], source: str, sheet_count: int) -> Pro
     if len(profiles) > 1:
         raise InputError(f"{source}: sheets {listed(names)} all hold the FDIC's loan performance; choose with --sheet")
     if sheet_count > 1:
-        note("skipped", source, f"read sheet '{names[0]}' and left out the others")
+        note(Kind.SKIPPED, source, f"read sheet '{names[0]}' and left out the others")
     return profiles[0]
 
 
@@ -204,7 +204,7 @@ def _value_columns(panel: Panel, wanted: Sequence[str], long: bool) -> list[int]
         ignored = [at for at in panel.others if at not in kept and (table.header[at] or any(table.text(at)))]
         if ignored:
             names = (table.header[at] or f"number {at + 1}" for at in ignored)
-            note("skipped", table.source, f"columns that hold no rates were left out: {listed(names, 20)}")
+            note(Kind.SKIPPED, table.source, f"columns that hold no rates were left out: {listed(names, 20)}")
     if not columns:
         raise InputError(f"{table.source}: no column holds rates; the header has {listed(table.header, 12)}")
     twice = [name for name, count in Counter(table.header[at] for at in columns).items() if count > 1]
@@ -226,12 +226,12 @@ def _from_rates(panel: Panel, unit: Unit | None, wanted: Sequence[str], long: bo
                 f"{place}: holds amounts, not rates; give the charge-offs as FILE and the loans as --balances"
             )
         if facts.delinquency:
-            note("suspect", place, "is a delinquency rate, a stock of late loans and not a flow of losses")
+            note(Kind.SUSPECT, place, "is a delinquency rate, a stock of late loans and not a flow of losses")
         own: Unit | None = "percent-annual" if facts.annual_percent else "percent" if facts.delinquency else None
         if own is None and signs.any() and panel.per_year == 1:
             own = "percent"
         if unit and facts.annual_percent and unit != own:
-            note("suspect", place, f"read as {unit} as asked, though its publisher gives annualised percent")
+            note(Kind.SUSPECT, place, f"read as {unit} as asked, though its publisher gives annualised percent")
         chosen = unit or own
         if chosen is None:
             raise InputError(
@@ -240,13 +240,13 @@ def _from_rates(panel: Panel, unit: Unit | None, wanted: Sequence[str], long: bo
                 + "percent (0.5 is 0.5% in the period) or percent-annual (2.0 is 0.5% in a quarter)"
             )
         if chosen == "fraction" and signs.any() and panel.per_year > 1:
-            note("assumed", table.source, "a percent is read as of one period; if of a year, give percent-annual")
+            note(Kind.ASSUMED, table.source, "a percent is read as of one period; if of a year, give percent-annual")
         written = numbers.fractions[:, at] if chosen == "fraction" else numbers.values[:, at] / 100
         excessive[:, at] = np.abs(written) >= 1
         rates[:, at] = written / (panel.per_year if chosen == "percent-annual" else 1)
     highest = np.nanmax(rates, initial=0) * panel.per_year
     if unit in ("percent", "percent-annual") and not numbers.percent.any() and 0 < highest < _SUSPECT_PEAK:
-        note("suspect", table.source, f"as {unit}, no rate passes {highest:.3%} a year; are the values fractions?")
+        note(Kind.SUSPECT, table.source, f"as {unit}, no rate passes {highest:.3%} a year; are the values fractions?")
     return _Cells([table.header[at] for at in columns], columns, rates, [facts.adjusted for facts in about], excessive)
 
 
@@ -284,7 +284,7 @@ def _from_amounts(panel: Panel, stem: str, basis: Basis | None) -> _Cells | None
         columns.append(group.get(chosen, group.get("gross", 0)))
         rates.append(ratio(amount[chosen], amount["loans"]))
         note(
-            "read",
+            Kind.READ,
             table.source,
             f"rates are {chosen} charge-offs over '{table.header[group['loans']]}' in the same row",
         )
@@ -320,7 +320,7 @@ def _long_frame(panel: Panel, cells: _Cells, places: dict[str, tuple[Ints, int]]
             table.refuse(bad, cells.columns[at], "gives a rate of 100% or more; check the value, --unit and --series")
         present = rows[~np.isnan(cells.rates[rows, at])]
         if not len(present):
-            note("skipped", name, f"has no values in {table.source}")
+            note(Kind.SKIPPED, name, f"has no values in {table.source}")
             continue
         numbers = panel.numbers[present]
         gaps = [
@@ -330,16 +330,16 @@ def _long_frame(panel: Panel, cells: _Cells, places: dict[str, tuple[Ints, int]]
             for i in np.flatnonzero(np.diff(numbers) > 1)
         ]
         if gaps:
-            note("gap", name, f"gap in {table.source}: no value for {listed(gaps)}")
+            note(Kind.GAP, name, f"gap in {table.source}: no value for {listed(gaps)}")
         if numbers[0] > panel.numbers[rows[0]]:
             note(
-                "read",
+                Kind.READ,
                 name,
                 f"starts in {periods.label(panel.per_year, numbers[0])} (row {table.body.rows[present[0]]})",
             )
         if numbers[-1] < panel.numbers[rows[-1]]:
             note(
-                "gap",
+                Kind.GAP,
                 name,
                 f"no value after {periods.label(panel.per_year, numbers[-1])} (row {table.body.rows[present[-1]]})",
             )

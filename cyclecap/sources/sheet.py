@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from cyclecap.arrays import Bools, Ints
 from cyclecap.exceptions import InputError, check_choice, listed
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["dmy", "mdy"]
@@ -199,7 +199,7 @@ def table_under(sheet: Sheet, at: int, options: ReadOptions) -> Table:
     keep[: at + 1] = False
     units = (sheet.cells(at + 1, at + 2) or [[]])[0]
     if any(units) and all(map(_UNIT.fullmatch, filter(None, units))):
-        note("skipped", sheet.source, f"row {sheet.rows[at + 1]} was read as the header's units")
+        note(Kind.SKIPPED, sheet.source, f"row {sheet.rows[at + 1]} was read as the header's units")
         keep[at + 1] = False
     else:
         units = [""] * len(header)
@@ -222,7 +222,7 @@ def table_under(sheet: Sheet, at: int, options: ReadOptions) -> Table:
         aside[row] = True
     if aside.any():
         note(
-            "skipped",
+            Kind.SKIPPED,
             sheet.source,
             f"left out as footers, comments or repeated headers: row {listed(sheet.rows[aside])}",
         )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cyclecap import ratings
 from cyclecap.exceptions import InputError, check_choice, listed, suggest
-from cyclecap.notes import note
+from cyclecap.notes import Kind, note
 from cyclecap.periods import label
 from cyclecap.sources.files import File
 from cyclecap.sources.numbers import is_numeric, read_column, read_numbers
@@ -31,7 +31,7 @@ def _fractions(panel: Panel, columns: list[int], unit: YearlyUnit | None, surely
         if numbers.percent.any() or np.nanmax(numbers.values, initial=0) > 1:
             unit = "percent"
         elif surely_above_one_percent:
-            note("assumed", table.source, "read as fractions, since as percent no value would pass 1%")
+            note(Kind.ASSUMED, table.source, "read as fractions, since as percent no value would pass 1%")
         else:
             raise InputError(
                 f"{table.source}: no value is above 1, so the unit is unclear; give --unit fraction or percent"
@@ -59,7 +59,7 @@ def read_default_rates(
             if key(table.header[at]) not in ("", "id", "row", "index") and is_numeric(table, at)
         ]
         if left := [table.header[at] for at in panel.others if at not in columns and table.header[at]]:
-            note("skipped", table.source, f"columns that hold no rates were left out: {listed(left)}")
+            note(Kind.SKIPPED, table.source, f"columns that hold no rates were left out: {listed(left)}")
         names = np.tile([table.header[at] for at in columns], len(table))
         if len(set(names)) < len(columns) or not columns:
             raise InputError(
