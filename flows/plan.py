@@ -1,7 +1,6 @@
 """The steps in order. A step is fed by the steps that write the tables it reads."""
 
 from collections.abc import Callable, Iterable
-from operator import attrgetter
 
 from cyclecap.config.settings import Settings
 from cyclecap.storage.store import Record
@@ -71,7 +70,7 @@ class Pipeline:
         inputs = {read.name: (self.files | self.tables).get(read.name, []) for read in step.reads}
         if not all(inputs[read.name] or read in step.optional for read in step.reads):
             return []
-        settings = {path: attrgetter(path)(self.settings) for path in step.settings}
+        settings = step.values(self.settings)
         if not step.chunked:
             return [Call(step, None, inputs, settings, self.store, self.run_id)]
         chunks = enumerate(zip(*inputs.values(), strict=True))

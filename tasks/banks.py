@@ -15,7 +15,13 @@ from cyclecap.tasks.step import Frames, step
     reads=(t.BANKS, t.BANK_EXPOSURES, t.RATES),
     optional=(t.RATES,),
     writes=t.STRESS_SCENARIOS,
-    settings="banks.as_of stress prepare model simulation",
+    settings={
+        "as_of": "banks.as_of",
+        "settings": "stress",
+        "prepare": "prepare",
+        "spec": "model",
+        "simulation": "simulation",
+    },
 )
 def build_scenarios(
     banks: pd.DataFrame,
@@ -45,7 +51,7 @@ def build_scenarios(
 @step(
     reads=(t.BANKS, t.BANK_EXPOSURES, t.STRESS_SCENARIOS),
     writes=(t.STRESS, t.STRESS_WORKINGS, t.STRESS_SUMMARY),
-    settings="banks.as_of stress",
+    settings={"as_of": "banks.as_of", "settings": "stress"},
 )
 def stress_each_bank(
     banks: pd.DataFrame, exposures: pd.DataFrame, scenarios: pd.DataFrame, as_of: str | None, settings: Stress
@@ -67,7 +73,7 @@ def stress_each_bank(
 @step(
     reads=(t.STRESS, t.BANKS, t.BANK_EXPOSURES, t.BANK_FAILURES),
     writes=t.STRESS_BACKTEST,
-    settings="stress.backtest_years",
+    settings={"years": "stress.backtest_years"},
 )
 def backtest_banks(
     results: pd.DataFrame, banks: pd.DataFrame, exposures: pd.DataFrame, failures: pd.DataFrame, years: int

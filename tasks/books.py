@@ -18,7 +18,11 @@ from cyclecap.tasks.step import Frames, step
 DETAIL = (t.DETAIL_PREPARED, t.DETAIL_MODELS)
 
 
-@step(reads=(t.SERIES, t.PREPARED, t.MODELS), writes=DETAIL, settings="named_series detail.max_series")
+@step(
+    reads=(t.SERIES, t.PREPARED, t.MODELS),
+    writes=DETAIL,
+    settings={"named": "named_series", "most": "detail.max_series"},
+)
 def select_detail(
     series: pd.DataFrame, prepared: pd.DataFrame, models: pd.DataFrame, named: dict[str, list[str]], most: int
 ) -> Frames:
@@ -43,7 +47,7 @@ def select_detail(
     return prepared[prepared["series"].isin(fitted["series"])], fitted
 
 
-@step(reads=DETAIL, writes=t.GIVEN_CAPITAL, settings="coverage.capital")
+@step(reads=DETAIL, writes=t.GIVEN_CAPITAL, settings={"given": "coverage.capital"})
 def assess_given_capital(prepared: pd.DataFrame, models: pd.DataFrame, given: dict[str, list[float]]) -> pd.DataFrame:
     """The triplet of each capital figure that the settings name."""
     pairs = pd.DataFrame(
@@ -53,7 +57,7 @@ def assess_given_capital(prepared: pd.DataFrame, models: pd.DataFrame, given: di
     return with_cautions(assess_given(conditional_losses(prepared, models)[0], pairs), prepared, models)
 
 
-@step(reads=(*DETAIL, t.DEFAULT_RATES), writes=t.RATING_TARGETS, settings="coverage.target_ratings")
+@step(reads=(*DETAIL, t.DEFAULT_RATES), writes=t.RATING_TARGETS, settings={"ratings": "coverage.target_ratings"})
 def target_ratings(
     prepared: pd.DataFrame, models: pd.DataFrame, default_rates: pd.DataFrame, ratings: list[str]
 ) -> pd.DataFrame:
@@ -65,7 +69,7 @@ def target_ratings(
 @step(
     reads=DETAIL,
     writes=(t.PORTFOLIO_CAPITAL, t.CONTRIBUTIONS, t.CORRELATIONS),
-    settings="portfolios coverage.levels simulation",
+    settings={"portfolios": "portfolios", "levels": "coverage.levels", "simulation": "simulation"},
 )
 def assess_portfolios(
     prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios, levels: list[float], simulation: Simulation
@@ -78,7 +82,11 @@ def assess_portfolios(
     )
 
 
-@step(reads=DETAIL, writes=t.BASEL_COMPARISON, settings="portfolios basel simulation.seed simulation.points")
+@step(
+    reads=DETAIL,
+    writes=t.BASEL_COMPARISON,
+    settings={"portfolios": "portfolios", "basel": "basel", "seed": "simulation.seed", "points": "simulation.points"},
+)
 def compare_basel(
     prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios, basel: Basel, seed: int, points: int
 ) -> pd.DataFrame:
@@ -87,7 +95,11 @@ def compare_basel(
     return against_basel.compare_with_basel(books(prepared, models, portfolios), terms, basel.level, seed, points)
 
 
-@step(reads=DETAIL, writes=t.INTERVALS, settings="coverage.levels bootstrap simulation.seed model")
+@step(
+    reads=DETAIL,
+    writes=t.INTERVALS,
+    settings={"levels": "coverage.levels", "settings": "bootstrap", "seed": "simulation.seed", "spec": "model"},
+)
 def bootstrap_capital(
     prepared: pd.DataFrame, models: pd.DataFrame, levels: list[float], settings: Bootstrap, seed: int, spec: ModelSpec
 ) -> pd.DataFrame:
@@ -95,13 +107,21 @@ def bootstrap_capital(
     return uncertainty.bootstrap(prepared, models, levels, **settings.model_dump(), seed=seed, engine=spec.engine)
 
 
-@step(reads=t.DETAIL_PREPARED, writes=t.WINDOW_SENSITIVITY, settings="model coverage.levels prepare")
+@step(
+    reads=t.DETAIL_PREPARED,
+    writes=t.WINDOW_SENSITIVITY,
+    settings={"spec": "model", "levels": "coverage.levels", "settings": "prepare"},
+)
 def vary_window(prepared: pd.DataFrame, spec: ModelSpec, levels: list[float], settings: Prepare) -> pd.DataFrame:
     """Capital on shorter windows."""
     return uncertainty.window_sensitivity(prepared, spec, levels, settings.model_dump(include={"nonpositive", "floor"}))
 
 
-@step(reads=t.DETAIL_PREPARED, writes=(t.BACKTEST_FORECASTS, t.BACKTEST), settings="model backtest")
+@step(
+    reads=t.DETAIL_PREPARED,
+    writes=(t.BACKTEST_FORECASTS, t.BACKTEST),
+    settings={"spec": "model", "settings": "backtest"},
+)
 def backtest_series(prepared: pd.DataFrame, spec: ModelSpec, settings: Backtest) -> Frames:
     """Forecasts from rolling origins, and their scores."""
     forecasts = backtest.rolling_forecasts(prepared, spec, settings.min_periods)

@@ -10,7 +10,7 @@ from cyclecap.tasks import tables as t
 from cyclecap.tasks.step import step
 
 
-@step(writes=(t.CONFIDENCE_MULTIPLIER, t.FORWARD_DEFAULT), settings="confidence.appetites")
+@step(writes=(t.CONFIDENCE_MULTIPLIER, t.FORWARD_DEFAULT), settings={"appetites": "confidence.appetites"})
 def tabulate_confidence(appetites: gaussian.Appetites) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The Gaussian grids behind the paper's two figures."""
     return gaussian.multiplier_grid(appetites), gaussian.forward_default_grid(appetites)
@@ -19,7 +19,7 @@ def tabulate_confidence(appetites: gaussian.Appetites) -> tuple[pd.DataFrame, pd
 @step(
     reads=(t.DETAIL_PREPARED, t.DETAIL_MODELS),
     writes=t.CONFIDENCE_CAPITAL,
-    settings="portfolios confidence simulation.seed",
+    settings={"portfolios": "portfolios", "settings": "confidence", "seed": "simulation.seed"},
 )
 def solve_book_confidence(
     prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios, settings: Confidence, seed: int
@@ -30,7 +30,11 @@ def solve_book_confidence(
     )
 
 
-@step(reads=t.ANNUAL_MATRICES, writes=t.RATING_CONFIDENCE, settings="worst_case confidence simulation.seed")
+@step(
+    reads=t.ANNUAL_MATRICES,
+    writes=t.RATING_CONFIDENCE,
+    settings={"terms": "worst_case", "settings": "confidence", "seed": "simulation.seed"},
+)
 def solve_rating_confidence(annual: pd.DataFrame, terms: Assumptions, settings: Confidence, seed: int) -> pd.DataFrame:
     """The same on the rating portfolios' history."""
     return applied.ratings_confidence(annual, terms, settings.appetites, settings.years, seed)

@@ -11,13 +11,13 @@ from cyclecap.tasks import tables as t
 from cyclecap.tasks.step import Frames, step
 
 
-@step(reads=t.RATES, writes=t.PREPARED, settings="prepare", chunked=True)
+@step(reads=t.RATES, writes=t.PREPARED, settings={"settings": "prepare"}, chunked=True)
 def prepare_series(rates: pd.DataFrame, settings: Prepare) -> pd.DataFrame:
     """The window, the treatment of gaps and of rates at or below zero, and seasonal adjustment."""
     return prepare(rates, **settings.model_dump())
 
 
-@step(reads=t.PREPARED, writes=t.MODELS, settings="model", chunked=True)
+@step(reads=t.PREPARED, writes=t.MODELS, settings={"spec": "model"}, chunked=True)
 def fit_series(prepared: pd.DataFrame, spec: ModelSpec) -> pd.DataFrame:
     """A probit ARIMA model for each series."""
     return fit_models(prepared, spec)
@@ -38,7 +38,7 @@ def condition_losses(prepared: pd.DataFrame, models: pd.DataFrame) -> Frames:
 @step(
     reads=(t.CONDITIONAL_LOSSES, t.NEXT_LOSSES, t.PREPARED, t.MODELS),
     writes=(t.LOSS_QUANTILES, t.OUTLOOK),
-    settings="coverage.levels",
+    settings={"levels": "coverage.levels"},
     chunked=True,
 )
 def take_quantiles(
@@ -52,7 +52,7 @@ def take_quantiles(
 @step(
     reads=(t.CONDITIONAL_LOSSES, t.PREPARED, t.MODELS),
     writes=(t.COVERAGE, t.COVERAGE_VECTORS),
-    settings="coverage.levels",
+    settings={"levels": "coverage.levels"},
     chunked=True,
 )
 def assess_capital(losses: pd.DataFrame, prepared: pd.DataFrame, models: pd.DataFrame, levels: list[float]) -> Frames:

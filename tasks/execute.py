@@ -89,7 +89,7 @@ def _arguments(call: Call, store: Store) -> list[Any]:
             arguments.append({part["name"]: RawFile(part["name"], store.read_raw(part["sha256"])) for part in parts})
         else:
             arguments.append(read_table(store, parts) if parts else to_frame(to_arrow(pd.DataFrame(), wanted)))
-    return [*arguments, *call.settings.values()]
+    return arguments
 
 
 def execute(call: Call, expected_key: str | None = None) -> Record:
@@ -102,7 +102,8 @@ def execute(call: Call, expected_key: str | None = None) -> Record:
             return earlier
     store = Store(call.store)
     with collect_notes() as notes:
-        returned = call.step.function(*_arguments(call, store))
+        named = {parameter: call.settings[path] for parameter, path in call.step.settings.items()}
+        returned = call.step.function(*_arguments(call, store), **named)
     outputs = {
         schema.name: [write_table(store, part, schema) for part in (table if isinstance(table, list) else [table])]
         for schema, table in zip(

@@ -44,7 +44,7 @@ def _rates(files: RawFiles, source: RateSource) -> pd.DataFrame:
     return rates.assign(adjusted=rates["adjusted"] | rates["series"].isin(source.adjusted))
 
 
-@step(reads=RATE_FILES, writes=(t.RATES, t.SERIES), settings="rates execution.chunk_size")
+@step(reads=RATE_FILES, writes=(t.RATES, t.SERIES), settings={"sources": "rates", "chunk_size": "execution.chunk_size"})
 def ingest_rates(
     files: RawFiles, sources: list[RateSource], chunk_size: int
 ) -> tuple[list[pd.DataFrame], pd.DataFrame]:
@@ -74,7 +74,7 @@ def ingest_rates(
 @step(
     reads=TRANSITION_FILES,
     writes=(t.MATRICES, t.HISTORY_ACCOUNT, t.PUBLISHED_DEFAULT_RATES, t.RECOVERIES, t.RECESSIONS),
-    settings="transitions",
+    settings={"given": "transitions"},
 )
 def ingest_transitions(files: RawFiles, given: Transitions) -> Frames:
     """Matrices as given or as estimated from issuer histories, with the yearly tables that go with them."""
@@ -96,7 +96,7 @@ def ingest_transitions(files: RawFiles, given: Transitions) -> Frames:
     return matrices, account, defaults, recoveries, recessions
 
 
-@step(reads=BANK_FILES, writes=(t.BANKS, t.BANK_EXPOSURES, t.BANK_FAILURES), settings="banks")
+@step(reads=BANK_FILES, writes=(t.BANKS, t.BANK_EXPOSURES, t.BANK_FAILURES), settings={"given": "banks"})
 def ingest_banks(files: RawFiles, given: BankSources) -> Frames:
     """Banks, their loans by asset class, and the failed-bank list."""
     listed = files.pop(given.failures.file) if given.failures else None

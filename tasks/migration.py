@@ -14,7 +14,12 @@ from cyclecap.tasks.step import Frames, step
 @step(
     reads=(t.MATRICES, t.PUBLISHED_DEFAULT_RATES),
     writes=(t.ANNUAL_MATRICES, t.DEFAULT_RATES),
-    settings="transitions.rebuild transitions.fold transitions.all_years worst_case.portfolios",
+    settings={
+        "method": "transitions.rebuild",
+        "fold": "transitions.fold",
+        "all_years": "transitions.all_years",
+        "held": "worst_case.portfolios",
+    },
 )
 def rebuild_years(
     matrices: pd.DataFrame,
@@ -32,13 +37,15 @@ def rebuild_years(
     )
 
 
-@step(reads=t.ANNUAL_MATRICES, writes=t.WORST_CASE, settings="worst_case")
+@step(reads=t.ANNUAL_MATRICES, writes=t.WORST_CASE, settings={"terms": "worst_case"})
 def find_worst_case(annual: pd.DataFrame, terms: worst_case.Assumptions) -> pd.DataFrame:
     """Worst-case capital and its ratios to Basel."""
     return worst_case.worst_case(annual, terms)
 
 
-@step(reads=t.ANNUAL_MATRICES, writes=t.WORST_CASE_SENSITIVITY, settings="worst_case sensitivity")
+@step(
+    reads=t.ANNUAL_MATRICES, writes=t.WORST_CASE_SENSITIVITY, settings={"terms": "worst_case", "cases": "sensitivity"}
+)
 def vary_worst_case(annual: pd.DataFrame, terms: worst_case.Assumptions, cases: Sensitivity) -> pd.DataFrame:
     """The same under other interest rates, recoveries and rows."""
     return worst_case.sensitivity(annual, terms, cases.interest_rates, cases.recovery_shift, cases.substitutions)
@@ -47,7 +54,7 @@ def vary_worst_case(annual: pd.DataFrame, terms: worst_case.Assumptions, cases: 
 @step(
     reads=(t.MATRICES, t.ANNUAL_MATRICES, t.DEFAULT_RATES, t.RECESSIONS),
     writes=(t.WORST_WINDOWS, t.MOBILITY, t.TRENDS),
-    settings="worst_case.start worst_case.end",
+    settings={"start": "worst_case.start", "end": "worst_case.end"},
 )
 def describe_history(
     matrices: pd.DataFrame,
@@ -65,7 +72,7 @@ def describe_history(
     return history.worst_windows(history.overall_rate(rates)), history.mobility_table(matrices, annual), trends
 
 
-@step(reads=(t.ANNUAL_MATRICES, t.DEFAULT_RATES, t.RECOVERIES), writes=t.BUFFERS, settings="worst_case")
+@step(reads=(t.ANNUAL_MATRICES, t.DEFAULT_RATES, t.RECOVERIES), writes=t.BUFFERS, settings={"terms": "worst_case"})
 def trace_buffers(
     annual: pd.DataFrame, rates: pd.DataFrame, recoveries: pd.DataFrame, terms: worst_case.Assumptions
 ) -> pd.DataFrame:
