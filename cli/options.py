@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 from cyclecap.cli.output import Format
+from cyclecap.exceptions import InputError
 from cyclecap.storage.store import DEFAULT_STORE
 
 As = Annotated[Format, Option("--format", help="People see percentages; CSV and JSON hold fractions.")]
@@ -42,3 +43,15 @@ def read_options(encoding: str | None, decimal: Any, date_order: Any, sheet: str
 
 def grades(scale: str) -> list[str]:
     return [grade.strip() for grade in scale.split(",") if grade.strip()]
+
+
+def fractions(percents: list[float]) -> list[float]:
+    return [round(value / 100, 14) for value in percents]
+
+
+def levels(percents: list[float]) -> list[float]:
+    """The values of --level as fractions, each once."""
+    for value in percents:
+        if not 1 < value < 100:
+            raise InputError(f"--level is in percent, between 1 and 100, such as 99.9; not {value:g}")
+    return fractions(list(dict.fromkeys(percents)))

@@ -3,10 +3,12 @@
 import csv
 import json
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
+from cyclecap.notes import collect_notes, note
 from cyclecap.text import display, printable, spreadsheet_safe
 
 if TYPE_CHECKING:
@@ -38,6 +40,15 @@ def warn(messages: Iterable[str]) -> None:
         progress(f"note: and {len(unique) - MOST_WARNINGS} more; a run's manifest keeps them all")
 
 
+@contextmanager
+def notes_unless_refused() -> Iterator[None]:
+    """Pass on the block's notes only if it ends without an error, so that a refusal stands alone."""
+    with collect_notes() as notes:
+        yield
+    for entry in notes:
+        note(entry.kind, entry.subject, entry.message)
+
+
 def print_json(value: Any) -> None:
     print(json.dumps(value, indent=1, allow_nan=False))
 
@@ -47,6 +58,14 @@ def records(frame: "pd.DataFrame") -> list[dict[str, Any]]:
     import pyarrow as pa
 
     return pa.Table.from_pandas(frame, preserve_index=False).to_pylist()
+
+
+def as_stored(frame: "pd.DataFrame", table: str) -> "pd.DataFrame":
+    """A result with the columns, types and units that a run's table of this name has."""
+    from cyclecap.storage.artifacts import to_arrow, to_frame
+    from cyclecap.tasks.tables import SCHEMAS
+
+    return to_frame(to_arrow(frame, SCHEMAS[table]))
 
 
 def units_of(frame: "pd.DataFrame") -> dict[str, str]:

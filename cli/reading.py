@@ -95,11 +95,15 @@ def matrices(
 
     Example: cyclecap matrices history.csv --method duration --fold
     """
-    from cyclecap.migration.estimate import estimate_matrices
-    from cyclecap.sources.history import read_history
+    from cyclecap.migration.estimate import matrices_from_history
 
-    options = o.read_options(encoding, None, date_order, sheet)
-    history = read_history(file, scale=o.grades(scale), default_rating=default_rating, fold=fold, options=options)
-    print_frame(
-        with_year(estimate_matrices(history, method, last_year)).drop(columns=["first_year", "last_year"]), form
+    estimated = matrices_from_history(
+        file,
+        method=method,
+        last_year=last_year,
+        scale=o.grades(scale),
+        default_rating=default_rating,
+        fold=fold,
+        options=o.read_options(encoding, None, date_order, sheet),
     )
+    print_frame(with_year(estimated).drop(columns=["first_year", "last_year"]), form)

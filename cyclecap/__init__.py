@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cyclecap.api import (
         Appetites,
         Assumptions,
+        Calibration,
         FittedRates,
         ModelSpec,
         ReadOptions,
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Appetites",
     "Assumptions",
+    "Calibration",
     "CyclecapError",
     "CyclecapWarning",
     "FittedRates",

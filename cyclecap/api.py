@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cyclecap import periods
-from cyclecap.banks import stress
-from cyclecap.banks.scenarios import class_scenarios
+from cyclecap.banks.analysis import StressTerms, run_stress_test
+from cyclecap.banks.capital import Calibration
+from cyclecap.banks.stress import Peers
 from cyclecap.basel.capital import basel_capital
 from cyclecap.confidence.applied import books_confidence
 from cyclecap.confidence.gaussian import Appetites, closed_form
@@ -18,25 +19,24 @@ from cyclecap.coverage import against_basel, backtest, capital, conditional, por
 from cyclecap.coverage.books import Book, Portfolios, books
 from cyclecap.coverage.cautions import with_cautions
 from cyclecap.coverage.models import ModelSpec, fit_models
-from cyclecap.coverage.prepare import Nonpositive, Seasonal, prepare
+from cyclecap.coverage.prepare import Gaps, Nonpositive, Seasonal, prepare
 from cyclecap.exceptions import InputError, check_choice, listed, suggest
-from cyclecap.migration.estimate import Method, estimate_matrices
+from cyclecap.migration.estimate import matrices_from_history
 from cyclecap.migration.rebuild import annual_matrices
 from cyclecap.migration.worst_case import Assumptions, worst_case
 from cyclecap.sources.banks import read_banks
 from cyclecap.sources.exposures import read_exposures
 from cyclecap.sources.files import File
-from cyclecap.sources.history import read_history
 from cyclecap.sources.matrices import read_matrices
 from cyclecap.sources.rates import read_rates
 from cyclecap.sources.sheet import ReadOptions
 from cyclecap.sources.yearly import read_default_rates
 
 __all__ = [
-    "Appetites", "Assumptions", "FittedRates", "ModelSpec", "ReadOptions", "TwoPeriodLosses", "annual_matrices",
-    "basel_capital", "confidence_capital", "fit_rates", "horizon_values", "market_values", "matrices_from_history",
-    "read_default_rates", "read_exposures", "read_matrices", "read_rates", "solvency_capital", "stress_test",
-    "worst_case",
+    "Appetites", "Assumptions", "Calibration", "FittedRates", "ModelSpec", "ReadOptions", "TwoPeriodLosses",
+    "annual_matrices", "basel_capital", "confidence_capital", "fit_rates", "horizon_values", "market_values",
+    "matrices_from_history", "read_default_rates", "read_exposures", "read_matrices", "read_rates", "solvency_capital",
+    "stress_test", "worst_case",
 ]  # fmt: skip
 
 LEVELS = (0.99, 0.999)
@@ -185,19 +185,24 @@ def fit_rates(
     return FittedRates(prepared, models, conditional.conditional_losses(prepared, models)[0], spec, treatment)
 
 
-def matrices_from_history(
-    file: File, *, method: Method = "cohort", last_year: int | None = None, scale: Sequence[str] = (),
-    default_rating: str | None = None, fold: bool = False, options: ReadOptions | None = None,
-) -> pd.DataFrame:  # fmt: skip
-    """Annual matrices, with counts, from a Rule 17g-7 file or a table of id, date and rating."""
-    check_choice("method", method, Method)
-    return estimate_matrices(
-        read_history(file, scale=scale, default_rating=default_rating, fold=fold, options=options), method, last_year
-    )
-
-
 def confidence_capital(rho: float | Sequence[float], appetites: Appetites | None = None) -> pd.DataFrame:
-    """Economic and confidence capital for Gaussian losses, in standard deviations, and their ratio."""
+    """Economic and confidence capital for two standard normal losses, in closed form.
+
+    Economic capital covers the first period's loss (eq. 28 of the white paper on confidence capital). Confidence
+    capital keeps the firm a going concern after it (eq. 38). For any other losses, use `solvency_capital`.
+
+    Args:
+        rho: The correlation of the two periods' losses, from -1 to 1; or several.
+        appetites: The accepted probabilities; by default `Appetites()`. The default appetite must be below 0.5.
+
+    Returns:
+        A row for each `rho`, with the three appetites, `economic_capital` and `confidence_capital` in standard
+        deviations of one period's loss, and `multiplier`, the second over the first (eq. 40).
+
+    Example:
+        >>> confidence_capital([0, 0.5])["confidence_capital"].round(4).tolist()
+        [3.6079, 3.937]
+    """
     return closed_form(rho, appetites or Appetites())
 
 
@@ -209,6 +214,18 @@ def stress_test(
     start: str | None = "1991Q1",
     level: float = 0.999,
     years: int = 1,
+    classes: Mapping[str, Mapping[str, Any]] | None = None,
+    bank_specific: bool = True,
+    peers: Peers = "size",
+    calibration: Calibration | None = None,
+    spec: ModelSpec | None = None,
+    seasonal: Seasonal = "auto",
+    nonpositive: Nonpositive = "exclude",
+    floor: float = 1e-6,
+    gaps: Gaps = "skip",
+    seed: int = 0,
+    points: int = 256,
+    options: ReadOptions | None = None,
 ) -> pd.DataFrame:
     """Each bank's economic risk-weighted capital ratio (ERW-CAR) in three scenarios, after Buncic and Melecky.
 
@@ -221,24 +238,52 @@ def stress_test(
         start: The first period of `rates` to use.
         level: The downturn coverage of the stress loss, as a fraction.
         years: How long the stress lasts.
+        classes: By asset class, what replaces its defaults: any of `series` (the one in `rates` that stands for it),
+            `basel_class`, `maturity_years`, and the fractions `pd`, `pd_pit`, `pd_stress`, `lgd` and `lgd_stress`.
+        bank_specific: Whether loan growth and noncurrent loans move a bank's PDs from those of the class.
+        peers: What groups the banks that name no peer group: `size`, `charter`, `state` or `specialty`.
+        calibration: The stressed correlation and the two thresholds; by default `Calibration()`.
+        spec: The model fitted to each loss series; by default `ModelSpec()`.
+        seasonal: `auto` adjusts a series that shows a season, `stl` adjusts all, and `none` adjusts none.
+        nonpositive: What becomes of rates below the floor: `exclude`, `floor` or `error`.
+        floor: The lowest usable rate, as a fraction.
+        gaps: Whether a period without a rate is skipped (`skip`) or refused (`error`).
+        seed: The seed of the simulation of the stress loss.
+        points: Its Sobol points, a power of two from 64.
+        options: Settles the encoding, decimal mark, order of dates or sheet of ambiguous `files`.
 
     Returns:
         A row for each bank and `scenario` ("ttc", "pit" or "stress"), with `erw_car` as a fraction, `rank` (1 is the
         weakest), and `expected_loss`, `net_loss` and `rwa` as amounts. `regulatory_shortfall` and
-        `insolvency_shortfall` are the capital missing against 8% and 2% of this model's risk-weighted assets; neither
-        is a breach of any rule. Where a bank has no ratio, `blank_reason` says why.
+        `insolvency_shortfall` are the capital missing against the calibration's thresholds, by default 8% and 2% of
+        this model's risk-weighted assets; neither is a breach of any rule. Where a bank has no ratio, `blank_reason`
+        says why.
+
+    Example:
+        >>> rates = read_rates("sample:fdic_industry_losses.csv")
+        >>> ratios = stress_test(["sample:synthetic_banks.csv"], rates, classes={"mortgages": {"lgd": 0.35}})
+        >>> ratios["scenario"].unique().tolist()
+        ['ttc', 'pit', 'stress']
     """
     capital.check_fractions([level], "the level")
-    banks, exposures = read_banks(files)
-    date = stress.choose_date(banks, as_of)
-    scenarios = class_scenarios(
-        stress.at_date(exposures, date),
-        _long_rates(rates),
-        date,
-        {},
-        spec=ModelSpec(),
-        treatment={"start": start},
+    capital.check_fractions([floor], "the floor")
+    check_choice("seasonal", seasonal, Seasonal)
+    check_choice("nonpositive", nonpositive, Nonpositive)
+    check_choice("gaps", gaps, Gaps)
+    terms = StressTerms(
+        as_of=as_of,
         level=level,
         years=years,
+        classes=classes or {},
+        treatment={"start": start, "seasonal": seasonal, "nonpositive": nonpositive, "floor": floor, "gaps": gaps},
+        spec=spec or ModelSpec(),
+        seed=seed,
+        points=points,
+        calibration=calibration or Calibration(),
+        peers=peers,
+        bank_specific=bank_specific,
     )
-    return stress.stress_banks(banks, exposures, scenarios, date)[0]
+    rates = _long_rates(rates)
+    _check_names(terms.spec.orders, rates["series"])
+    banks, exposures = read_banks(files, options=options)
+    return run_stress_test(banks, exposures, rates, terms).ratios

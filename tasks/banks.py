@@ -3,8 +3,8 @@
 import pandas as pd
 
 from cyclecap.banks import stress
+from cyclecap.banks.analysis import StressTerms, scenarios_at, stress_at
 from cyclecap.banks.backtest import against_failures
-from cyclecap.banks.scenarios import class_scenarios
 from cyclecap.config.settings import Prepare, Simulation, Stress
 from cyclecap.coverage.models import ModelSpec
 from cyclecap.tasks import tables as t
@@ -34,18 +34,17 @@ def build_scenarios(
     simulation: Simulation,
 ) -> pd.DataFrame:
     """Each asset class's scenarios, from models fitted as of the date."""
-    date = stress.choose_date(banks, as_of)
-    given = {name: terms.model_dump(exclude_none=True) for name, terms in settings.classes.items()}
-    options = {"level": settings.level, "years": settings.years, **simulation.model_dump(include={"seed", "points"})}
-    return class_scenarios(
-        stress.at_date(exposures, date),
-        rates,
-        date,
-        given,
-        spec=spec,
+    terms = StressTerms(
+        as_of=as_of,
+        level=settings.level,
+        years=settings.years,
+        classes={name: given.model_dump(exclude_none=True) for name, given in settings.classes.items()},
         treatment=prepare.model_dump(exclude={"end"}),
-        **options,
+        spec=spec,
+        seed=simulation.seed,
+        points=simulation.points,
     )
+    return scenarios_at(banks, exposures, rates, terms)
 
 
 @step(
@@ -57,16 +56,10 @@ def stress_each_bank(
     banks: pd.DataFrame, exposures: pd.DataFrame, scenarios: pd.DataFrame, as_of: str | None, settings: Stress
 ) -> Frames:
     """ERW-CAR by bank, peer group and system."""
-    date = stress.choose_date(banks, as_of)
-    results, workings = stress.stress_banks(
-        banks,
-        exposures,
-        scenarios,
-        date,
-        calibration=settings.calibration,
-        peers=settings.peers,
-        bank_specific=settings.bank_specific,
+    terms = StressTerms(
+        as_of=as_of, calibration=settings.calibration, peers=settings.peers, bank_specific=settings.bank_specific
     )
+    results, workings = stress_at(banks, exposures, scenarios, terms)
     return results, workings, stress.summarise(results)
 
 
@@ -79,4 +72,4 @@ def backtest_banks(
     results: pd.DataFrame, banks: pd.DataFrame, exposures: pd.DataFrame, failures: pd.DataFrame, years: int
 ) -> pd.DataFrame:
     """The rankings against the failed-bank list, if there is one."""
-    return pd.DataFrame() if failures.empty else against_failures(results, banks, exposures, failures, years)
+    return against_failures(results, banks, exposures, failures, years)

@@ -5,19 +5,17 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from cyclecap import sample
 from cyclecap.arrays import blocks
 from cyclecap.config.sources import BankSources, RateSource, Transitions
-from cyclecap.exceptions import InputError, suggest
+from cyclecap.exceptions import InputError
 from cyclecap.migration.estimate import estimate_matrices
 from cyclecap.migration.history import us_recessions
-from cyclecap.notes import Kind, note
 from cyclecap.sources.banks import read_banks, read_failures
 from cyclecap.sources.fdic import read_aggregate
 from cyclecap.sources.files import RawFile
 from cyclecap.sources.history import read_history
 from cyclecap.sources.matrices import read_matrices
-from cyclecap.sources.rates import read_rates
+from cyclecap.sources.rates import as_declared, read_rates
 from cyclecap.sources.yearly import read_default_rates, read_recessions, read_recoveries
 from cyclecap.tasks import tables as t
 from cyclecap.tasks.step import Files, Frames, step
@@ -33,15 +31,7 @@ def _rates(files: RawFiles, source: RateSource) -> pd.DataFrame:
     else:
         options = source.model_dump(include={"unit", "series", "name", "basis"})
         rates = read_rates(file, **options, balances=files.get(source.balances or ""), options=source.options)
-    if source.key.startswith(sample.PREFIX):
-        note(Kind.SAMPLE, source.key, "is bundled US industry data, not your own book")
-    if isinstance(source.adjusted, bool):
-        return rates.assign(adjusted=rates["adjusted"] | source.adjusted)
-    for name in set(source.adjusted) - set(rates["series"].unique()):
-        raise InputError(
-            f"{source.key}: `adjusted` names no series '{name}'; {suggest(name, rates['series'].unique())}"
-        )
-    return rates.assign(adjusted=rates["adjusted"] | rates["series"].isin(source.adjusted))
+    return as_declared(rates, source.key, source.adjusted)
 
 
 @step(reads=RATE_FILES, writes=(t.RATES, t.SERIES), settings={"sources": "rates", "chunk_size": "execution.chunk_size"})

@@ -4,9 +4,9 @@ import pandas as pd
 
 from cyclecap.config.settings import Sensitivity
 from cyclecap.migration import history, rebuild, worst_case
+from cyclecap.migration.analysis import YearlyHistory, describe_years, yearly_history
 from cyclecap.migration.buffers import buffers_through_time
-from cyclecap.migration.portfolios import RatingPortfolios, portfolio_weights
-from cyclecap.notes import Kind, note
+from cyclecap.migration.portfolios import RatingPortfolios
 from cyclecap.tasks import tables as t
 from cyclecap.tasks.step import Frames, step
 
@@ -30,11 +30,7 @@ def rebuild_years(
     held: RatingPortfolios | None,
 ) -> Frames:
     """A matrix and default rates for every year."""
-    annual = rebuild.annual_matrices(matrices, published, method=method, fold=fold, all_years=all_years)
-    weights = portfolio_weights(annual["from"].unique().tolist(), held)
-    return annual, rebuild.default_rate_history(
-        annual, published, None if weights.empty else weights.mean(axis=1).to_numpy()
-    )
+    return yearly_history(matrices, published, method=method, fold=fold, all_years=all_years, portfolios=held)
 
 
 @step(reads=t.ANNUAL_MATRICES, writes=t.WORST_CASE, settings={"terms": "worst_case"})
@@ -65,11 +61,7 @@ def describe_history(
     end: int | None,
 ) -> Frames:
     """Worst windows, mobility and trends."""
-    rates = rates[rates["year"].between(start or 0, end or 9999)]
-    if stylised := (annual["origin"] == "stylised").any():
-        note(Kind.SKIPPED, "trends", "a stylised history has none to measure")
-    trends = pd.DataFrame() if stylised else history.trends(rates, recessions)
-    return history.worst_windows(history.overall_rate(rates)), history.mobility_table(matrices, annual), trends
+    return describe_years(matrices, YearlyHistory(annual, rates), recessions, start, end)
 
 
 @step(reads=(t.ANNUAL_MATRICES, t.DEFAULT_RATES, t.RECOVERIES), writes=t.BUFFERS, settings={"terms": "worst_case"})

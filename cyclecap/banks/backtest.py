@@ -32,13 +32,15 @@ def against_failures(
         results: The results by bank and scenario, from `stress_banks`.
         banks: A row for each bank and quarter, from `read_banks`.
         exposures: A row for each bank, quarter and asset class, from `read_banks`.
-        failures: The `cert` and `period` of each failure.
+        failures: The `cert` and `period` of each failure. With none, the result is empty.
         years: How long the banks are followed.
 
     Returns:
         A row a ranking. `banks` and `failures` count all banks; `auc` leaves out the `unscored`, with a note. A
         ranking that scores no failure, or no survivor, has no row.
     """
+    if failures.empty:
+        return pd.DataFrame()
     as_of = results["period"].iloc[0]
     now, rows, last = (
         at_date(banks, as_of).set_index("cert"),

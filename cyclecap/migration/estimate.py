@@ -1,17 +1,20 @@
 """Annual matrices from issuer histories. A year runs from the end of 1 January to the end of the next 1 January."""
 
 import datetime as dt
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from cyclecap.arrays import Floats, Ints, ratio
-from cyclecap.exceptions import InputError, listed
+from cyclecap.exceptions import InputError, check_choice, listed
 from cyclecap.migration.stack import Stack, square
 from cyclecap.notes import Kind, note
 from cyclecap.sources.actions import Actions
-from cyclecap.sources.history import History
+from cyclecap.sources.files import File
+from cyclecap.sources.history import History, read_history
+from cyclecap.sources.sheet import ReadOptions
 
 Method = Literal["cohort", "duration"]
 THIN = 30  # issuers in a row
@@ -143,3 +146,39 @@ def estimate_matrices(history: History, method: Method = "cohort", last_year: in
     if counts[keep][:, :, -1].sum() < THIN:
         note(Kind.THIN, history.source, f"its matrices hold only {counts[keep][:, :, -1].sum():.0f} defaults")
     return stack.table().assign(count=counts[keep].ravel())
+
+
+def matrices_from_history(
+    file: File,
+    *,
+    method: Method = "cohort",
+    last_year: int | None = None,
+    scale: Sequence[str] = (),
+    default_rating: str | None = None,
+    fold: bool = False,
+    options: ReadOptions | None = None,
+) -> pd.DataFrame:
+    """Estimate a transition matrix for each whole calendar year of a file of issuers' ratings.
+
+    Args:
+        file: An agency's Rule 17g-7 file, or a table of `id`, `date` and `rating`. Of one issuer's actions on one day
+            the worst counts. Rows that cannot be used are left out, with a warning.
+        method: `cohort` counts where each year's opening issuers end it. `duration` takes the exponential of the
+            year's generator, and so counts every move.
+        last_year: The year through which the history is complete; by default its last action tells.
+        scale: Internal grades, best first. An agency's scale is recognised without it.
+        default_rating: The grade that means default, if it is not D.
+        fold: Whether notches become letter grades.
+        options: Settles the encoding, order of dates or sheet of an ambiguous file.
+
+    Returns:
+        A row a cell, as `annual_matrices` takes it: `first_year` and `last_year` (the same), `from`, `to`,
+        `probability` (a fraction; blank in a row without issuers), the `issuers` behind the row and the `count` behind
+        the cell. Under `duration`, counts are moves and issuers are issuer-years.
+
+    Raises:
+        InputError: If the file cannot be used, or covers no whole calendar year.
+    """
+    check_choice("method", method, Method)
+    history = read_history(file, scale=scale, default_rating=default_rating, fold=fold, options=options)
+    return estimate_matrices(history, method, last_year)

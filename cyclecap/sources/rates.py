@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from cyclecap import periods, ratings
+from cyclecap import periods, ratings, sample
 from cyclecap.arrays import Bools, Floats, Ints, ratio
 from cyclecap.exceptions import InputError, check_choice, listed, suggest
 from cyclecap.notes import Kind, collect_notes, note
@@ -356,3 +356,21 @@ def _long_frame(panel: Panel, cells: _Cells, places: dict[str, tuple[Ints, int]]
             "adjusted": np.repeat([cells.adjusted[at] for _, at in kept.values()], sizes),
         }
     )
+
+
+def as_declared(rates: pd.DataFrame, source: str, adjusted: bool | Sequence[str]) -> pd.DataFrame:
+    """A source's rates with what the settings say of them, and a note if they are a bundled sample.
+
+    Args:
+        rates: As `read_rates` returns them.
+        source: The source's name, for messages.
+        adjusted: True if every series is already seasonally adjusted, or the names of those that are.
+    """
+    if source.startswith(sample.PREFIX):
+        note(Kind.SAMPLE, source, "is bundled US industry data, not your own book")
+    if isinstance(adjusted, bool):
+        return rates.assign(adjusted=rates["adjusted"] | adjusted)
+    known = rates["series"].unique()
+    if unknown := sorted(set(adjusted) - set(known)):
+        raise InputError(f"{source}: `adjusted` names no series '{unknown[0]}'; {suggest(unknown[0], known)}")
+    return rates.assign(adjusted=rates["adjusted"] | rates["series"].isin(adjusted))
