@@ -6,11 +6,19 @@ from typing import Any, get_args
 
 
 class CyclecapError(Exception):
-    """A failure whose message is meant for the user."""
+    """A failure whose message is meant for the user.
+
+    Every error that cyclecap raises on purpose derives from it, so one `except` catches them all. The command line
+    prints the message without a traceback, and exits with 2.
+    """
 
 
 class InputError(CyclecapError, ValueError):
-    """A file, setting or argument cannot be used. The message names the place and the cause."""
+    """A file, setting or argument cannot be used.
+
+    The message names the place, such as the file and its row, and the cause; where an option would settle the matter,
+    it names that too. It is also a `ValueError`.
+    """
 
 
 class SourceError(CyclecapError):
@@ -26,7 +34,11 @@ class ServerError(CyclecapError):
 
 
 class CyclecapWarning(UserWarning):
-    """Something was left out, repaired or assumed."""
+    """Something was left out, repaired or assumed, and the result was still given.
+
+    The message starts with the series, file or book concerned. The command line prints the same messages as notes, and
+    a run keeps them in its manifest. To stop at the first, use `warnings.simplefilter("error", CyclecapWarning)`.
+    """
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -57,6 +57,13 @@ class Calibration:
 
         The factor takes the middle of the class's range. Basel's correlation falls as the PD rises, and add-ons that
         fell with it would let a higher PD lower the charge.
+
+        Args:
+            basel_classes: (rows,) Basel asset classes.
+            pds: (rows,) through-the-cycle PDs, as fractions.
+
+        Returns:
+            The (rows,) floors and the (rows,) factors.
         """
         ones = np.ones(len(pds))
         if self.floor is not None:

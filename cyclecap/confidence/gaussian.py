@@ -12,8 +12,16 @@ from cyclecap.exceptions import InputError, listed
 
 @dataclass(frozen=True)
 class Appetites:
-    """Accepted probabilities: of default (q_α); the forward default probability that still counts as a going
-    concern (q_H); and of passing that threshold (q_β)."""
+    """The three probabilities that a firm accepts, as fractions strictly between 0 and 1.
+
+    The defaults, the symbols and the equation numbers are those of the white paper on confidence capital.
+
+    Attributes:
+        default_appetite: q_α, the accepted probability of default in the first period. It sets economic capital.
+        rating_threshold: q_H, the highest probability of later default, as seen at the end of the first period, at
+            which the firm still counts as a going concern.
+        breach_appetite: q_β, the accepted probability of passing that threshold. With q_H it sets confidence capital.
+    """
 
     default_appetite: float = 0.001
     rating_threshold: float = 0.01

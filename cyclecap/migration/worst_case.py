@@ -27,9 +27,25 @@ class Substitution:
 
 @dataclass(frozen=True)
 class Assumptions:
-    """`start` and `end` choose the years searched; portfolios may stop earlier, at `portfolio_end`. Coupons and
-    Basel's PD always come from the whole history. Unless given, Basel's recovery is the worst one and the
-    coupons' is the average one."""
+    """What `worst_case` assumes, after Varotto (2011). Recoveries and the interest rate are fractions.
+
+    Coupons and Basel's PD always come from the whole history, whichever years are searched.
+
+    Attributes:
+        horizons: The holding periods, in years, up to 10.
+        start: The first year searched; by default the history's first.
+        end: The last year searched; by default the history's last.
+        portfolio_end: An earlier last year for the portfolios alone.
+        portfolios: By name, the amount held in each rating, such as `{"mine": {"Baa": 60, "Ba": 40}}`; by default
+            Gordy's four.
+        worst_recovery: The recovery in the worst years.
+        average_recovery: The recovery behind the average loss; no lower than the worst.
+        basel_recovery: The recovery in Basel's formula; by default the worst.
+        coupon_recovery: The recovery at which the loans' coupons are priced; by default the average.
+        interest: The annual rate at which losses are discounted.
+        substitution: A `Substitution(rating, like, start, end)`, under which one rating moves as another did in those
+            years (Table 12).
+    """
 
     horizons: Sequence[int] = (1, 2, 3)
     start: int | None = None
@@ -56,6 +72,14 @@ class Assumptions:
             raise InputError("the interest rate is a fraction between -0.5 and 1 (0.03 is 3%)")
 
     def coupons(self, average: Floats) -> Floats:
+        """The coupon at which a loan of each rating is worth par, at `coupon_recovery`.
+
+        Args:
+            average: (ratings, ratings + 1) the mean one-year transition matrix, with default last.
+
+        Returns:
+            (ratings,) annual coupons, as fractions of par.
+        """
         return pricing.par_coupons(
             average, self.average_recovery if self.coupon_recovery is None else self.coupon_recovery
         )
@@ -79,8 +103,35 @@ def samples(stack: Stack, terms: Assumptions) -> list[tuple[str, Stack, pd.DataF
 
 
 def worst_case(annual: pd.DataFrame, terms: Assumptions = Assumptions()) -> pd.DataFrame:
-    """A row for each exposure, horizon and treatment of migration. A portfolio's loss is weighted before its worst
-    year is taken. `capital_ead` is the capital as a share of the exposure at default, which the ratios use."""
+    """The capital that would have covered the worst years of a rating history, and its ratios to Basel's.
+
+    Capital is the worst default loss over the horizon less the average one: eq. 3 to 5 of Varotto (2011). A
+    portfolio's loss is weighted before its worst year is taken.
+
+    Args:
+        annual: A matrix for every year, from `annual_matrices`.
+        terms: The horizons, years, portfolios and recoveries.
+
+    Returns:
+        A row for each `exposure` (whose `kind` is rating or portfolio), `horizon_years` and `migration` (whether rating
+        changes are counted), with:
+
+        - `worst_loss`, `average_loss`, and their difference `capital`, as fractions of the promised cash flows.
+        - `worst_start`: the first year of the worst horizon.
+        - `capital_ead`: the capital as a share of the exposure at default, which the ratios use.
+        - `basel2_capital`: Basel II's capital, on the same footing.
+        - `ratio_basel1`, `ratio_basel2`, `ratio_basel3_buffer` and `ratio_basel3`: the capital over Basel I's, Basel
+          II's, Basel III's buffers and Basel III's total.
+        - `implied_buffer`: the share of risk-weighted assets that equals the capital.
+
+    Raises:
+        InputError: If `annual` is not by year, nobody in it defaults, or it lacks the years asked for.
+
+    Example:
+        >>> annual = annual_matrices(read_matrices("sample:varotto_transition_matrices.csv"))
+        >>> worst_case(annual, Assumptions(horizons=[1]))["worst_start"].max().item()
+        1932
+    """
     if "year" not in annual:
         raise InputError("worst-case capital needs a matrix for each year, which `annual_matrices` makes")
     stack = Stack.of(annual)

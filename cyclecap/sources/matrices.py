@@ -38,10 +38,29 @@ class _Rows:
 def read_matrices(
     file: File, *, unit: MatrixUnit | None = None, repair: bool = False, options: ReadOptions | None = None
 ) -> pd.DataFrame:
-    """One-year probabilities: `first_year`, `last_year` (blank if undated), `from`, `to`, `probability`, `issuers`.
+    """Read a file of one-year rating transition matrices.
 
-    Withdrawn and paid-off ratings are removed and the rest of the row is scaled up. A row that misses 100% by more
-    than rounding explains is refused, unless `repair` asks for it to be scaled too.
+    Withdrawn and paid-off ratings are removed, and the rest of the row is scaled up.
+
+    Args:
+        file: Rows by `from` rating with a column for each rating and one for default; or columns `from`, `to` and
+            `probability`. Matrices are dated by `year`, by `first_year` and `last_year` for an average, or by their
+            sheets' names; one alone may be undated. An `issuers` column gives each row's count.
+        unit: `fraction`, `percent` or `counts`; by default the file shows which.
+        repair: Whether a row that misses 100% by more than rounding explains is scaled, and not refused.
+        options: Settles the encoding, decimal mark or sheet of an ambiguous file.
+
+    Returns:
+        A row a cell: `first_year` and `last_year` (blank if undated), `from`, `to` (D is default), `probability` (a
+        fraction) and `issuers` (blank if unknown).
+
+    Raises:
+        InputError: If the file cannot be used. The message names the file, the place and the cause.
+
+    Example:
+        >>> matrices = read_matrices("sample:varotto_transition_matrices.csv")
+        >>> matrices.columns.tolist()
+        ['first_year', 'last_year', 'from', 'to', 'probability', 'issuers']
     """
     if unit is not None:
         check_choice("unit", unit, MatrixUnit)

@@ -29,7 +29,16 @@ _FOOTER = re.compile(
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What settles a file that could be read in two ways."""
+    """What settles a file that could be read in two ways. Every reader takes one as `options`.
+
+    Leave out what the file itself shows. Where it leaves a doubt, the reader's error or warning names the option.
+
+    Attributes:
+        encoding: The encoding of a text file, such as "cp1250".
+        decimal: The decimal mark, "." or ",".
+        date_order: "dmy" if 01/02/2001 is in February, and "mdy" if it is in January.
+        sheet: The name of the workbook's sheet to read.
+    """
 
     encoding: str | None = None
     decimal: DecimalMark | None = None

@@ -45,7 +45,20 @@ def _fractions(panel: Panel, columns: list[int], unit: YearlyUnit | None, surely
 def read_default_rates(
     file: File, *, unit: YearlyUnit | None = None, options: ReadOptions | None = None
 ) -> pd.DataFrame:
-    """Annual default rates, from a column a rating or from long form: `year`, `rating`, `default_rate`."""
+    """Read a file of annual default rates by rating, as `annual_matrices` takes them.
+
+    Args:
+        file: A `year` column and a column for each rating; or the columns `year`, `rating` and `default_rate`. A rating
+            named as "All rated" or "Total" is taken as the rate of all ratings together.
+        unit: `fraction` or `percent`. Needed where the file does not show which.
+        options: Settles the encoding, decimal mark or sheet of an ambiguous file.
+
+    Returns:
+        `year`, `rating` and `default_rate` (a fraction), oldest first. A blank rate has no row.
+
+    Raises:
+        InputError: If the file cannot be used, or holds matrices, counts or recovery rates.
+    """
     if unit is not None:
         check_choice("unit", unit, YearlyUnit)
     panel = _annual(file, options)
