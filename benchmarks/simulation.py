@@ -13,9 +13,9 @@ from cyclecap.arima.order import Order
 from cyclecap.config.load import load_settings
 from cyclecap.coverage.books import books
 from cyclecap.coverage.capital import assess
-from cyclecap.coverage.conditional import conditional_losses
 from cyclecap.coverage.portfolio import joint_loss
-from cyclecap.flows.scratch import answer
+from cyclecap.models.probit_arima.model import FittedArima
+from cyclecap.runtime.scratch import answer
 
 TARGET = 1e-4  # relative standard error
 POINTS, BATCHES, DRAWS = 1024, 40, 2_000_000
@@ -23,7 +23,7 @@ POINTS, BATCHES, DRAWS = 1024, 40, 2_000_000
 
 def joint_capital() -> None:
     prepared, models = answer(load_settings(), "prepared", "models")
-    book = list(books(prepared, models, {"six": dict.fromkeys(models["series"], 1.0)}))[-1]
+    book = list(books(FittedArima(prepared, models), {"six": dict.fromkeys(models["series"][:6], 1.0)}))[-1]
 
     def conditioned(seed: int) -> float:
         return joint_loss(book, 1, seed, POINTS).at_level("unconditional", 0.999).capital
@@ -61,7 +61,7 @@ def interval_coverage(text: str, params: list[float], count: int = 600, periods:
     rates = pd.DataFrame(ndtr(probits.T), pd.period_range("1991Q1", periods=periods, freq="Q"))
     fit = cyclecap.fit_rates(rates, cyclecap.ModelSpec(order=text), seasonal="none", floor=1e-300)
     true_models = fit.models.assign(params=[params] * count, sigma=sigma)
-    truth = assess(conditional_losses(fit.prepared, true_models)[0], [0.999])
+    truth = assess(FittedArima(fit.prepared, true_models).distributions()[0], [0.999])
     table = fit.intervals([0.999]).merge(
         truth[["series", "rule", "capital"]], on=["series", "rule"], suffixes=("", "_true")
     )

@@ -12,10 +12,10 @@ from cyclecap.banks.stress import Peers
 from cyclecap.basel.regimes import ASSET_CLASSES
 from cyclecap.confidence.gaussian import Appetites
 from cyclecap.config.sources import BankSources, Fraction, Located, Period, RateSource, Section, Services, Transitions
-from cyclecap.coverage.models import ModelSpec
 from cyclecap.coverage.prepare import Gaps, Nonpositive, Seasonal
 from cyclecap.exceptions import suggest
 from cyclecap.migration.worst_case import Assumptions, Substitution
+from cyclecap.models.probit_arima.fitting import ModelSpec
 
 
 def _asset_class(name: str) -> str:

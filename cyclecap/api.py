@@ -1,29 +1,28 @@
 """The public API, on pandas objects. Every rate, probability and capital is a fraction."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from cyclecap import periods
 from cyclecap.banks.analysis import StressTerms, run_stress_test
 from cyclecap.banks.capital import Calibration
 from cyclecap.banks.stress import Peers
 from cyclecap.basel.capital import basel_capital
-from cyclecap.confidence.applied import books_confidence
 from cyclecap.confidence.gaussian import Appetites, closed_form
 from cyclecap.confidence.solver import TwoPeriodLosses, horizon_values, market_values, solvency_capital
-from cyclecap.coverage import against_basel, backtest, capital, conditional, portfolio, uncertainty
-from cyclecap.coverage.books import Book, Portfolios, books
-from cyclecap.coverage.cautions import with_cautions
-from cyclecap.coverage.models import ModelSpec, fit_models
-from cyclecap.coverage.prepare import Gaps, Nonpositive, Seasonal, prepare
-from cyclecap.exceptions import InputError, check_choice, listed, suggest
+from cyclecap.coverage import capital
+from cyclecap.coverage.prepare import Gaps, Nonpositive, Seasonal
+from cyclecap.exceptions import check_choice
+from cyclecap.fitted_rates import FittedRates, chosen_model, fit_rates
+from cyclecap.inputs import check_names, long_rates
 from cyclecap.migration.estimate import matrices_from_history
 from cyclecap.migration.rebuild import annual_matrices
 from cyclecap.migration.worst_case import Assumptions, worst_case
+from cyclecap.models.base import FittedSeries, History, LossModel
+from cyclecap.models.paths import SeriesPaths
+from cyclecap.models.probit_arima.fitting import ModelSpec
+from cyclecap.models.vasicek import Vasicek
 from cyclecap.sources.banks import read_banks
 from cyclecap.sources.exposures import read_exposures
 from cyclecap.sources.files import File
@@ -33,156 +32,33 @@ from cyclecap.sources.sheet import ReadOptions
 from cyclecap.sources.yearly import read_default_rates
 
 __all__ = [
-    "Appetites", "Assumptions", "Calibration", "FittedRates", "ModelSpec", "ReadOptions", "TwoPeriodLosses",
-    "annual_matrices", "basel_capital", "confidence_capital", "fit_rates", "horizon_values", "market_values",
-    "matrices_from_history", "read_default_rates", "read_exposures", "read_matrices", "read_rates", "solvency_capital",
-    "stress_test", "worst_case",
+    "Appetites",
+    "Assumptions",
+    "Calibration",
+    "FittedRates",
+    "FittedSeries",
+    "History",
+    "LossModel",
+    "ModelSpec",
+    "ReadOptions",
+    "SeriesPaths",
+    "TwoPeriodLosses",
+    "Vasicek",
+    "annual_matrices",
+    "basel_capital",
+    "confidence_capital",
+    "fit_rates",
+    "horizon_values",
+    "market_values",
+    "matrices_from_history",
+    "read_default_rates",
+    "read_exposures",
+    "read_matrices",
+    "read_rates",
+    "solvency_capital",
+    "stress_test",
+    "worst_case",
 ]  # fmt: skip
-
-LEVELS = (0.99, 0.999)
-
-
-def _check_names(names: Iterable[str], known: pd.Series) -> None:
-    for name in sorted(set(names) - set(known)):
-        raise InputError(f"no series '{name}'; {suggest(name, known.unique())}")
-
-
-def _long_rates(rates: pd.DataFrame | pd.Series) -> pd.DataFrame:
-    """From the long table, or from a column a series over an index of periods."""
-    if isinstance(rates, pd.Series):
-        rates = rates.to_frame(rates.name or "rate")
-    if not {"series", "period", "rate"} <= set(rates):
-        if isinstance(rates.index, pd.DatetimeIndex):
-            raise InputError("the index holds dates; say which periods they are with .to_period('Q'), 'M' or 'Y'")
-        rates = (
-            rates.rename_axis("period")
-            .melt(var_name="series", value_name="value", ignore_index=False)
-            .reset_index()
-            .rename(columns={"value": "rate"})
-        )
-    rates = rates.dropna(subset="rate").astype({"series": str, "period": str, "rate": float})
-    parsed = {text: periods.parse(text) for text in rates["period"].unique()}
-    per_year = rates["period"].map({text: period.per_year for text, period in parsed.items()})
-    frequencies = per_year.groupby(rates["series"]).nunique()
-    if (frequencies > 1).any():
-        raise InputError(f"{frequencies.idxmax()}: mixes periods of different frequencies")
-    rates = rates.assign(
-        period=rates["period"].map({text: periods.label(*period) for text, period in parsed.items()}),
-        adjusted=rates.get("adjusted", False),
-    )
-    for bad, cause in (
-        (rates.duplicated(["series", "period"]), "is given twice"),
-        (rates["rate"].abs() >= 1, "is 100% or more; rates are fractions"),
-    ):
-        for row in rates[bad].head(1).itertuples():
-            raise InputError(f"{row.series}: the rate of {row.period} {cause}")
-    return rates.iloc[np.lexsort((pd.factorize(rates["period"], sort=True)[0], pd.factorize(rates["series"])[0]))]
-
-
-@dataclass(frozen=True)
-class FittedRates:
-    """What `fit_rates` returns. `prepared`, `models` and `losses` are a run's tables prepared, models and
-    conditional_losses. `portfolios` maps a name to each series' exposure."""
-
-    prepared: pd.DataFrame
-    models: pd.DataFrame
-    losses: pd.DataFrame
-    _spec: ModelSpec
-    _treatment: dict[str, Any]
-
-    def _books(self, portfolios: Portfolios | None) -> list[Book]:
-        _check_names((unit for held in (portfolios or {}).values() for unit in held), self.models["series"])
-        return list(books(self.prepared, self.models, portfolios or {}))
-
-    def capital(self, levels: Sequence[float] = LEVELS, *, given: Sequence[float] = ()) -> pd.DataFrame:
-        """One period's capital under both rules with its triplet, and the triplet of each `given` capital."""
-        table = capital.assess(self.losses, levels)
-        if len(given):
-            pairs = pd.DataFrame(
-                [(name, figure) for name in self.models["series"] for figure in given], columns=["series", "capital"]
-            )
-            table = pd.concat([table, capital.assess_given(self.losses, pairs)], ignore_index=True)
-        return with_cautions(table, self.prepared, self.models)
-
-    def outlook(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
-        """The next period's loss quantiles."""
-        capital.check_fractions(levels, "a level")
-        following = conditional.conditional_losses(self.prepared, self.models)[1]
-        return with_cautions(conditional.loss_quantiles(following, levels), self.prepared, self.models)
-
-    def portfolio_capital(
-        self, portfolios: Portfolios | None = None, levels: Sequence[float] = LEVELS, *,
-        horizons: Sequence[int] = (), seed: int = 0, points: int = 256,
-    ) -> tuple[pd.DataFrame, pd.DataFrame]:  # fmt: skip
-        """Joint and multi-period capital, and each unit's contribution. Horizons default to one period and one year."""
-        capital.check_fractions(levels, "a level")
-        if min(horizons, default=1) < 1 or points < 64 or points & (points - 1):
-            raise InputError("each horizon must be 1 period or more, and `points` a power of two from 64")
-        return portfolio.assess_books(self._books(portfolios), levels, horizons, seed, points)
-
-    def basel_comparison(
-        self,
-        terms: Mapping[str, Mapping[str, Any]] | None = None,
-        portfolios: Portfolios | None = None,
-        *,
-        level: float = 0.999,
-        seed: int = 0,
-    ) -> pd.DataFrame:
-        """The one-year triplet of each regime's capital. `terms` gives a series its `asset_class` and `lgd`."""
-        capital.check_fractions([level], "the level")
-        _check_names(terms or {}, self.models["series"])
-        for name in (name for name, given in (terms or {}).items() if not {"asset_class", "lgd"} <= set(given)):
-            raise InputError(f"the Basel terms of '{name}' need an asset_class and an lgd")
-        return against_basel.compare_with_basel(self._books(portfolios), terms or {}, level, seed)
-
-    def intervals(
-        self, levels: Sequence[float] = LEVELS, *, draws: int = 200, confidence: float = 0.9, seed: int = 0
-    ) -> pd.DataFrame:
-        """Parametric bootstrap intervals for capital and downturn coverage."""
-        capital.check_fractions([*levels, confidence], "a level")
-        return uncertainty.bootstrap(
-            self.prepared, self.models, levels, draws=draws, confidence=confidence, seed=seed, engine=self._spec.engine
-        )
-
-    def window_sensitivity(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
-        """Capital on shorter windows."""
-        return uncertainty.window_sensitivity(self.prepared, self._spec, levels, self._treatment)
-
-    def backtest(self, levels: Sequence[float] = (0.95, *LEVELS), *, min_periods: int = 40) -> pd.DataFrame:
-        """Out-of-sample exceedances and their tests."""
-        capital.check_fractions(levels, "a level")
-        return backtest.score(
-            backtest.rolling_forecasts(self.prepared, self._spec, min_periods),
-            levels,
-            f"arima-{self._spec.innovations}",
-        )
-
-    def confidence_capital(
-        self, portfolios: Portfolios | None = None, appetites: Appetites | None = None, *, years: int = 3, seed: int = 0
-    ) -> pd.DataFrame:
-        """Capital under the three solvency tests, for the first year and the rest of `years`."""
-        if years < 2:
-            raise InputError("confidence capital needs a horizon of at least 2 years")
-        return books_confidence(self._books(portfolios), appetites or Appetites(), years, seed)
-
-
-def fit_rates(
-    rates: pd.DataFrame | pd.Series, spec: ModelSpec | None = None, *, start: str | None = None, end: str | None = None,
-    seasonal: Seasonal = "auto", nonpositive: Nonpositive = "exclude", floor: float = 1e-6,
-) -> FittedRates:  # fmt: skip
-    """A probit ARIMA model for each series. `rates` is what `read_rates` returns, or a column a series over periods."""
-    check_choice("seasonal", seasonal, Seasonal)
-    check_choice("nonpositive", nonpositive, Nonpositive)
-    capital.check_fractions([floor], "the floor")
-    treatment: dict[str, Any] = {"nonpositive": nonpositive, "floor": floor}
-    rates, spec = _long_rates(rates), spec or ModelSpec()
-    _check_names(spec.orders, rates["series"])
-    prepared = prepare(rates, start=start, end=end, seasonal=seasonal, **treatment)
-    models = fit_models(prepared, spec)
-    if not (models["status"] == "fitted").any():
-        causes = [f"{row.series}: {row.reason}" for row in models.itertuples()] or ["none has rates in the window"]
-        raise InputError(f"no series could be fitted; {listed(causes, 3)}")
-    return FittedRates(prepared, models, conditional.conditional_losses(prepared, models)[0], spec, treatment)
 
 
 def confidence_capital(rho: float | Sequence[float], appetites: Appetites | None = None) -> pd.DataFrame:
@@ -218,7 +94,7 @@ def stress_test(
     bank_specific: bool = True,
     peers: Peers = "size",
     calibration: Calibration | None = None,
-    spec: ModelSpec | None = None,
+    spec: ModelSpec | LossModel | None = None,
     seasonal: Seasonal = "auto",
     nonpositive: Nonpositive = "exclude",
     floor: float = 1e-6,
@@ -276,14 +152,14 @@ def stress_test(
         years=years,
         classes=classes or {},
         treatment={"start": start, "seasonal": seasonal, "nonpositive": nonpositive, "floor": floor, "gaps": gaps},
-        spec=spec or ModelSpec(),
+        model=chosen_model(spec),
         seed=seed,
         points=points,
         calibration=calibration or Calibration(),
         peers=peers,
         bank_specific=bank_specific,
     )
-    rates = _long_rates(rates)
-    _check_names(terms.spec.orders, rates["series"])
+    rates = long_rates(rates)
+    check_names(terms.model.named_series, rates["series"])
     banks, exposures = read_banks(files, options=options)
     return run_stress_test(banks, exposures, rates, terms).ratios

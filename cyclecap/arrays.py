@@ -34,3 +34,12 @@ def ratio(top: Any, bottom: Any) -> Floats:
     """top / bottom, and NaN where the bottom is not positive."""
     top, bottom = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))
     return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)
+
+
+def in_series_order(frames: list[pd.DataFrame], names: pd.Series, columns: list[str]) -> pd.DataFrame:
+    """Tables made batch by batch, joined with their series in the order of `names`."""
+    if not frames:
+        return pd.DataFrame(columns=columns)
+    joined = pd.concat(frames, ignore_index=True)
+    order = np.argsort(pd.Index(names).get_indexer(joined["series"]), kind="stable")
+    return joined.take(order).reset_index(drop=True)[columns]

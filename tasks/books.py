@@ -7,10 +7,10 @@ from cyclecap.coverage import against_basel, backtest, portfolio, uncertainty
 from cyclecap.coverage.books import Portfolios, books
 from cyclecap.coverage.capital import assess_given
 from cyclecap.coverage.cautions import with_cautions
-from cyclecap.coverage.conditional import conditional_losses
-from cyclecap.coverage.models import ModelSpec
 from cyclecap.coverage.targets import rating_capital
 from cyclecap.exceptions import InputError, suggest
+from cyclecap.models.probit_arima.fitting import ModelSpec
+from cyclecap.models.probit_arima.model import FittedArima, ProbitArima
 from cyclecap.notes import Kind, note
 from cyclecap.tasks import tables as t
 from cyclecap.tasks.step import Frames, step
@@ -54,7 +54,8 @@ def assess_given_capital(prepared: pd.DataFrame, models: pd.DataFrame, given: di
         [(name, figure) for name, figures in given.items() for figure in sorted(set(figures))],
         columns=["series", "capital"],
     )
-    return with_cautions(assess_given(conditional_losses(prepared, models)[0], pairs), prepared, models)
+    fitted = FittedArima(prepared, models)
+    return with_cautions(assess_given(fitted.distributions()[0], pairs), prepared, fitted)
 
 
 @step(reads=(*DETAIL, t.DEFAULT_RATES), writes=t.RATING_TARGETS, settings={"ratings": "coverage.target_ratings"})
@@ -62,8 +63,9 @@ def target_ratings(
     prepared: pd.DataFrame, models: pd.DataFrame, default_rates: pd.DataFrame, ratings: list[str]
 ) -> pd.DataFrame:
     """Capital for targets taken from a rating's default history."""
-    targets = rating_capital(conditional_losses(prepared, models)[0], default_rates, list(dict.fromkeys(ratings)))
-    return with_cautions(targets, prepared, models)
+    fitted = FittedArima(prepared, models)
+    targets = rating_capital(fitted.distributions()[0], default_rates, list(dict.fromkeys(ratings)))
+    return with_cautions(targets, prepared, fitted)
 
 
 @step(
@@ -75,11 +77,10 @@ def assess_portfolios(
     prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios, levels: list[float], simulation: Simulation
 ) -> Frames:
     """Joint and multi-period capital."""
-    held = list(books(prepared, models, portfolios))
+    held = list(books(FittedArima(prepared, models), portfolios))
     horizons = sorted(set(simulation.horizons))
-    return *portfolio.assess_books(held, levels, horizons, simulation.seed, simulation.points), portfolio.correlations(
-        held
-    )
+    capital, contributions = portfolio.assess_books(held, levels, horizons, simulation.seed, simulation.points)
+    return capital, contributions, portfolio.correlations(held)
 
 
 @step(
@@ -92,7 +93,9 @@ def compare_basel(
 ) -> pd.DataFrame:
     """The one-year triplet of each regime's capital."""
     terms = {name: entry.model_dump(exclude_none=True) for name, entry in basel.terms.items()}
-    return against_basel.compare_with_basel(books(prepared, models, portfolios), terms, basel.level, seed, points)
+    return against_basel.compare_with_basel(
+        books(FittedArima(prepared, models), portfolios), terms, basel.level, seed, points
+    )
 
 
 @step(
@@ -104,7 +107,7 @@ def bootstrap_capital(
     prepared: pd.DataFrame, models: pd.DataFrame, levels: list[float], settings: Bootstrap, seed: int, spec: ModelSpec
 ) -> pd.DataFrame:
     """Intervals for capital and downturn coverage."""
-    return uncertainty.bootstrap(prepared, models, levels, **settings.model_dump(), seed=seed, engine=spec.engine)
+    return uncertainty.bootstrap(FittedArima(prepared, models, spec.engine), levels, **settings.model_dump(), seed=seed)
 
 
 @step(
@@ -114,7 +117,9 @@ def bootstrap_capital(
 )
 def vary_window(prepared: pd.DataFrame, spec: ModelSpec, levels: list[float], settings: Prepare) -> pd.DataFrame:
     """Capital on shorter windows."""
-    return uncertainty.window_sensitivity(prepared, spec, levels, settings.model_dump(include={"nonpositive", "floor"}))
+    return uncertainty.window_sensitivity(
+        prepared, ProbitArima(spec), levels, settings.model_dump(include={"nonpositive", "floor"})
+    )
 
 
 @step(
@@ -124,5 +129,4 @@ def vary_window(prepared: pd.DataFrame, spec: ModelSpec, levels: list[float], se
 )
 def backtest_series(prepared: pd.DataFrame, spec: ModelSpec, settings: Backtest) -> Frames:
     """Forecasts from rolling origins, and their scores."""
-    forecasts = backtest.rolling_forecasts(prepared, spec, settings.min_periods)
-    return forecasts, backtest.score(forecasts, settings.levels, f"arima-{spec.innovations}")
+    return backtest.backtest_model(prepared, ProbitArima(spec), settings.levels, settings.min_periods)

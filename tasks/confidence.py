@@ -6,6 +6,7 @@ from cyclecap.confidence import applied, gaussian
 from cyclecap.config.settings import Confidence
 from cyclecap.coverage.books import Portfolios, books
 from cyclecap.migration.worst_case import Assumptions
+from cyclecap.models.probit_arima.model import FittedArima
 from cyclecap.tasks import tables as t
 from cyclecap.tasks.step import step
 
@@ -26,7 +27,7 @@ def solve_book_confidence(
 ) -> pd.DataFrame:
     """The three solvency tests on each fitted series and portfolio."""
     return applied.books_confidence(
-        books(prepared, models, portfolios), settings.appetites, settings.years, seed, settings.points
+        books(FittedArima(prepared, models), portfolios), settings.appetites, settings.years, seed, settings.points
     )
 
 

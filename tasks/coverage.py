@@ -3,10 +3,12 @@
 import pandas as pd
 
 from cyclecap.config.settings import Prepare
-from cyclecap.coverage import capital, conditional, diagnostics
+from cyclecap.coverage import capital, conditional
 from cyclecap.coverage.cautions import with_cautions
-from cyclecap.coverage.models import ModelSpec, fit_models
 from cyclecap.coverage.prepare import prepare
+from cyclecap.models.probit_arima import diagnostics
+from cyclecap.models.probit_arima.fitting import ModelSpec, fit_models
+from cyclecap.models.probit_arima.model import FittedArima
 from cyclecap.tasks import tables as t
 from cyclecap.tasks.step import Frames, step
 
@@ -32,7 +34,7 @@ def diagnose_series(prepared: pd.DataFrame, models: pd.DataFrame) -> Frames:
 @step(reads=(t.PREPARED, t.MODELS), writes=(t.CONDITIONAL_LOSSES, t.NEXT_LOSSES), chunked=True)
 def condition_losses(prepared: pd.DataFrame, models: pd.DataFrame) -> Frames:
     """Each period's loss distribution, given the periods before it."""
-    return conditional.conditional_losses(prepared, models)
+    return FittedArima(prepared, models).distributions()
 
 
 @step(
@@ -45,7 +47,7 @@ def take_quantiles(
     losses: pd.DataFrame, following: pd.DataFrame, prepared: pd.DataFrame, models: pd.DataFrame, levels: list[float]
 ) -> Frames:
     """Loss quantiles in each period, and in the next."""
-    outlook = with_cautions(conditional.loss_quantiles(following, levels), prepared, models)
+    outlook = with_cautions(conditional.loss_quantiles(following, levels), prepared, FittedArima(prepared, models))
     return conditional.loss_quantiles(losses, levels), outlook
 
 
@@ -57,5 +59,5 @@ def take_quantiles(
 )
 def assess_capital(losses: pd.DataFrame, prepared: pd.DataFrame, models: pd.DataFrame, levels: list[float]) -> Frames:
     """Capital under each rule and level, with its coverage triplet and vector."""
-    assessed = with_cautions(capital.assess(losses, levels), prepared, models)
+    assessed = with_cautions(capital.assess(losses, levels), prepared, FittedArima(prepared, models))
     return assessed, capital.coverage_vectors(losses, assessed)

@@ -14,8 +14,9 @@ from cyclecap.banks.capital import Calibration
 from cyclecap.banks.scenarios import class_scenarios
 from cyclecap.banks.stress import Peers, at_date, choose_date, stress_banks
 from cyclecap.basel.regimes import ASSET_CLASSES
-from cyclecap.coverage.models import ModelSpec
 from cyclecap.exceptions import InputError, check_choice, suggest
+from cyclecap.models.base import LossModel
+from cyclecap.models.probit_arima.model import ProbitArima
 
 _CLASS_PDS = ("pd", "pd_pit", "pd_stress")
 _CLASS_LGDS = ("lgd", "lgd_stress")
@@ -34,7 +35,7 @@ class StressTerms:
     years: int = 1
     classes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     treatment: Mapping[str, Any] = field(default_factory=dict)
-    spec: ModelSpec = field(default_factory=ModelSpec)
+    model: LossModel = field(default_factory=ProbitArima)
     seed: int = 0
     points: int = 256
     calibration: Calibration = field(default_factory=Calibration)
@@ -90,7 +91,7 @@ def scenarios_at(banks: pd.DataFrame, exposures: pd.DataFrame, rates: pd.DataFra
         rates,
         date,
         terms.classes,
-        spec=terms.spec,
+        model=terms.model,
         treatment=terms.treatment,
         level=terms.level,
         years=terms.years,

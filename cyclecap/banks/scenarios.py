@@ -14,10 +14,10 @@ from cyclecap import periods
 from cyclecap.basel.regimes import ASSET_CLASSES
 from cyclecap.coverage.books import Book, books
 from cyclecap.coverage.cautions import book_record
-from cyclecap.coverage.models import ModelSpec, fit_models
 from cyclecap.coverage.portfolio import joint_loss
 from cyclecap.coverage.prepare import prepare
 from cyclecap.exceptions import InputError, listed, suggest
+from cyclecap.models.base import LossModel
 from cyclecap.notes import Kind, collect_notes, note
 
 SCENARIOS = ("ttc", "pit", "stress")
@@ -81,7 +81,7 @@ def class_scenarios(
     as_of: str,
     given: Mapping[str, Mapping[str, Any]],
     *,
-    spec: ModelSpec,
+    model: LossModel,
     treatment: Mapping[str, Any],
     level: float,
     years: int,
@@ -124,14 +124,15 @@ def class_scenarios(
     used = rates[rates["series"].isin({row["series"] for row in rows.values()})]
     with collect_notes() as made:
         prepared = prepare(used, end=as_of, **treatment)
-        fitted = {book.name: book for book in books(prepared, fit_models(prepared, spec), {})}
+        fitted = {book.name: book for book in books(model.fit(prepared), {})}
     for entry in made:
         note(entry.kind, entry.subject, f"as of {as_of}, {entry.message}")
+    first_month = periods.parse(as_of).first_month
     for series in used["series"].unique():
         if series not in fitted:
             raise InputError(f"the series '{series}' cannot be fitted on rates up to {as_of}")
-        if periods.parse(fitted[series].periods[-1]).last_month < periods.parse(as_of).first_month:
-            note(Kind.STALE, series, f"ends in {fitted[series].periods[-1]}, before the stress test's date of {as_of}")
+        if (last := periods.Period(fitted[series].per_year, fitted[series].window[-1])).last_month < first_month:
+            note(Kind.STALE, series, f"ends in {periods.label(*last)}, before the stress test's date of {as_of}")
     losses = {series: _losses(book, level, years, seed, points) for series, book in fitted.items()}
     table = pd.DataFrame(
         [

@@ -16,6 +16,7 @@ from cyclecap.coverage.joint import density
 from cyclecap.migration import pricing
 from cyclecap.migration.stack import Stack
 from cyclecap.migration.worst_case import Assumptions, samples
+from cyclecap.models.innovations import rare_mixing
 from cyclecap.notes import Kind, collect_notes, note
 from cyclecap.seeds import REPLICATES, normal_points, standard_error, stream
 
@@ -24,7 +25,7 @@ _SHIFT = 2.0  # standard deviations toward loss, for every other scenario
 
 
 def _scenarios(
-    mean: Floats, covariance: Floats, weights: Floats, early: Bools, z: Floats
+    mean: Floats, scale: Floats, covariance: Floats, weights: Floats, early: Bools, z: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """For scenarios that share a covariance, given the first year's standard normal draws `z`.
 
@@ -34,12 +35,13 @@ def _scenarios(
     first_year = np.linalg.cholesky(covariance[np.ix_(early, early)])
     carried = np.linalg.solve(first_year, covariance[np.ix_(early, ~early)]).T
     remaining = covariance[np.ix_(~early, ~early)] - carried @ carried.T
-    first = ndtr(mean[:, early] + z @ first_year.T) @ weights[early]
-    centre = mean[:, ~early] + z @ carried.T
-    variance = np.broadcast_to(remaining.diagonal(), centre.shape)
-    pull = weights[~early] * density(centre + np.sqrt(variance)) + 1e-100
+    first = ndtr(mean[:, early] + scale[:, early] * (z @ first_year.T)) @ weights[early]
+    later_scale = scale[:, ~early]
+    centre = mean[:, ~early] + later_scale * (z @ carried.T)
+    variance = later_scale**2 * remaining.diagonal()
+    pull = weights[~early] * later_scale * density(centre + np.sqrt(variance)) + 1e-100
     pushed = pull @ remaining
-    loading = np.maximum(pushed / np.sqrt((pushed * pull).sum(axis=1, keepdims=True)), 0)
+    loading = np.maximum(later_scale * pushed / np.sqrt((pushed * pull).sum(axis=1, keepdims=True)), 0)
     return first, centre, variance, loading
 
 
@@ -50,20 +52,27 @@ def book_losses(book: Book, years: int, rng: np.random.Generator, points: int) -
     exact and gives its quantiles in closed form, slightly low.
     """
     paths = book.paths(years * book.per_year)
-    early = np.tile(np.arange(paths.horizon) < book.per_year, len(book.units))
+    early = np.tile(paths.spans.cumsum() <= book.per_year, len(book.units))
     mean, weights, later_weights = paths.mean[:-1], paths.weights, paths.weights[~early]
     medians = ndtr(mean[:, early]) @ weights[early]
     order = np.argsort(medians)
-    chance = (0.5 / len(medians) + 0.5 * medians**4 / (medians**4).sum())[order]
+    badness = paths.chances * medians**4
+    chance = (0.5 * paths.chances / paths.chances.sum() + 0.5 * badness / badness.sum())[order]
     first_year = np.linalg.cholesky(paths.covariance[np.ix_(early, early)])
     direction = first_year.T @ (weights[early] * density(mean[order[-1], early]))
     rotation = np.linalg.qr(np.column_stack([direction, np.eye(len(direction))]))[0]
     rotation *= np.sign(rotation[:, 0] @ direction)
-    draws = normal_points(rng, points, len(direction) + 2)
+    draws = normal_points(rng, points, len(direction) + 2 + paths.is_heavy_tailed)
+    mixing, mixing_weight = np.ones((points, 1)), np.ones(points)
+    if paths.is_heavy_tailed:
+        mixing, mixing_weight = rare_mixing(ndtr(draws[:, 0]), paths.dof)
+        draws = draws[:, 1:]
     picked = np.minimum(np.searchsorted(chance.cumsum(), ndtr(draws[:, 0])), len(order) - 1)
     origin, z = order[picked], draws[:, [1, *range(3, draws.shape[1])]]
     z[:, 0] += _SHIFT * (draws[:, 2] > 0)
-    likelihood = 1 / (chance[picked] * (1 + np.exp(_SHIFT * z[:, 0] - _SHIFT**2 / 2)))
+    likelihood = (
+        paths.chances[origin] * mixing_weight / (chance[picked] * (1 + np.exp(_SHIFT * z[:, 0] - _SHIFT**2 / 2)))
+    )
     z = z @ rotation.T
 
     first = np.empty(points)
@@ -72,14 +81,21 @@ def book_losses(book: Book, years: int, rng: np.random.Generator, points: int) -
     for shared in np.unique(group):
         rows = group == shared
         first[rows], centre[rows], variance[rows], loading[rows] = _scenarios(
-            mean[origin[rows]], paths.covariance_from(shared), weights, early, z[rows]
+            mean[origin[rows]],
+            paths.scale[origin[rows]] * mixing[rows],
+            paths.covariance_from(shared),
+            weights,
+            early,
+            z[rows],
         )
     blur = np.sqrt(1 + variance - loading**2)
+    first_shift = paths.shift * weights[early].sum() / weights.sum()
+    later_shift = paths.shift - first_shift
     return TwoPeriodLosses(
         likelihood / likelihood.sum(),
-        first,
-        ndtr(centre / np.sqrt(1 + variance)) @ later_weights,
-        lambda p: ndtr((centre + loading * ndtri(p)[:, None]) / blur) @ later_weights,
+        first - first_shift,
+        ndtr(centre / np.sqrt(1 + variance)) @ later_weights - later_shift,
+        lambda p: ndtr((centre + loading * ndtri(p)[:, None]) / blur) @ later_weights - later_shift,
     )
 
 

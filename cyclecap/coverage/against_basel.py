@@ -20,7 +20,7 @@ ASSUMED_TERMS = {"asset_class": "corporate", "lgd": 0.45, "maturity_years": 2.5}
 
 
 def _exposures(book: Book, terms: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
-    table = pd.DataFrame([terms.get(unit.name, ASSUMED_TERMS) for unit in book.units])
+    table = pd.DataFrame([terms.get(name, ASSUMED_TERMS) for name in book.holdings])
     table = table.assign(exposure=book.weights, loss=book.mean_annual_losses())
     return table.assign(pd=table["loss"] / table["lgd"])
 

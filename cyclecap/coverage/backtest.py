@@ -1,10 +1,5 @@
-"""An out-of-sample back-test on rolling origins.
+"""An out-of-sample back-test of each model's next step, on rolling origins."""
 
-At each origin the seasonal adjustment, the order search and the fit see earlier periods only. The forecast takes the
-seasonal factor of a year before, and is scored against the unadjusted rate.
-"""
-
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,76 +8,55 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri, xlogy
 
 from cyclecap import periods
-from cyclecap.arima.order import Order
-from cyclecap.arrays import Bools, Floats, blocks, padded
-from cyclecap.coverage import innovations
-from cyclecap.coverage.fitted import conditional_moments
-from cyclecap.coverage.models import ModelSpec, first_usable, fit_rows, residuals
-from cyclecap.coverage.seasons import MIN_YEARS, seasonal_factors, spread_allowance
+from cyclecap.arrays import Bools, Floats
+from cyclecap.models import innovations
+from cyclecap.models.base import History, LossModel, histories
+from cyclecap.models.cycle import shift_of
+from cyclecap.models.vasicek import Vasicek
 from cyclecap.notes import Kind, note
 
 REJECTED_P = 0.05
 
 
-def rolling_forecasts(prepared: pd.DataFrame, spec: ModelSpec, min_periods: int = 40) -> pd.DataFrame:
-    """One-step forecasts by `arima-normal`, `arima-t` and the challenger `vasicek`, a static normal fit to the
-    probits."""
+def rolling_forecasts(prepared: pd.DataFrame, models: Sequence[LossModel], min_periods: int = 40) -> pd.DataFrame:
+    """Each model's forecasts from each origin, fitted on earlier periods only, beside the rate that followed.
+
+    Args:
+        prepared: The `prepared` table.
+        models: The model tested, then its challengers, which forecast only where it could.
+        min_periods: The shortest history to forecast from.
+
+    Returns:
+        The `backtest_forecasts` table. `pit` is the outcome's rank in its forecast distribution.
+    """
     frames = []
-    for name, rows in blocks(prepared["series"]):
-        frame = _series_forecasts(name, prepared.iloc[rows], spec, min_periods)
-        if frame is None:
-            note(Kind.SKIPPED, name, f"is not back-tested: no period follows {min_periods} that can be fitted")
-        else:
-            frames.append(frame)
+    for history in histories(prepared):
+        usable = history.part(models[0].usable_from(history), None)
+        origins = [at for at in range(min_periods, len(usable.rates)) if not np.isnan(usable.rates[at])]
+        tested = models[0].forecasts(usable, origins) if origins else pd.DataFrame()
+        fitted = tested.index.unique().tolist()
+        if failed := len(origins) - len(fitted):
+            unscored = f"{failed} of {len(origins)} back-test origins could not be fitted and are not scored"
+            note(Kind.SKIPPED, history.name, unscored)
+        if not fitted:
+            note(Kind.SKIPPED, history.name, f"is not back-tested: no period follows {min_periods} that can be fitted")
+            continue
+        challengers = [model.forecasts(usable, fitted) for model in models[1:]]
+        frames += [_with_outcomes(usable, forecasts) for forecasts in (tested, *challengers) if len(forecasts)]
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
-def _series_forecasts(name: str, series: pd.DataFrame, spec: ModelSpec, min_periods: int) -> pd.DataFrame | None:
-    orders, per_year = spec.candidates(name), periods.parse(series["period"].iloc[0]).per_year
-    series = series.iloc[first_usable(series["raw_probit"].to_numpy(), orders[0].d) :]
-    x, rate = series["raw_probit"].to_numpy(), series["rate"].to_numpy()
-    origins = [t for t in range(min_periods, len(x)) if not np.isnan(rate[t])]
-    rule = series["seasonal"].iloc[0]
-    if rule != "none" and min_periods < MIN_YEARS[rule] * per_year:
-        note(Kind.ASSUMED, name, f"is back-tested unadjusted at origins with under {MIN_YEARS[rule]} years behind them")
-    factors = [seasonal_factors(x[:t], per_year, rule) for t in origins]
-    histories = [x[:t] - factor for t, factor in zip(origins, factors, strict=True)]
-    records = fit_rows(histories, orders, spec)
-    by_order = defaultdict(list)
-    for at, record in enumerate(records):
-        if rule == "auto" and factors[at].any() and record["status"] == "fitted":
-            record["sigma"] *= spread_allowance(int((~np.isnan(histories[at])).sum()), per_year)
-        by_order[record.get("order")].append(at)
-    if failed := by_order.pop(None, []):
-        note(
-            Kind.SKIPPED,
-            name,
-            f"{len(failed)} of {len(origins)} back-test origins could not be fitted and are not scored",
-        )
-    if not by_order:
-        return None
-    mu, sigma, dof = np.full((3, len(origins)), np.nan)
-    for text, chosen in by_order.items():
-        order, y = Order.parse(str(text), spec.drift), padded([histories[at] for at in chosen])
-        params = np.array([records[at]["params"] for at in chosen]).reshape(len(chosen), -1)
-        scale = np.array([records[at]["sigma"] for at in chosen])
-        mean, spread = conditional_moments(y, order, params, scale)
-        ahead = np.arange(len(chosen)), np.array(origins)[chosen]
-        mu[chosen] = mean[ahead][:, 0] + [factors[at][-per_year] for at in chosen]
-        sigma[chosen], dof[chosen] = spread[ahead], innovations.fit_dof(residuals(y, order, params, scale))
-    base = series.iloc[origins][["series", "period", "rate"]].assign(order=[record.get("order") for record in records])
-    scored = ~np.isnan(mu)
-    static = np.array([(np.nanmean(x[:t]), np.nanstd(x[:t], ddof=1)) for t in np.array(origins)[scored]])
-    base, mu, sigma, dof = base[scored], mu[scored], sigma[scored], dof[scored]
-    frame = pd.concat(
-        [
-            base.assign(model="arima-normal", mu=mu, sigma=sigma, dof=np.nan),
-            base.assign(model="arima-t", mu=mu, sigma=sigma, dof=dof),
-            base.assign(model="vasicek", order=None, mu=static[:, 0], sigma=static[:, 1], dof=np.nan),
-        ]
-    )
-    z = (ndtri(frame["rate"].clip(lower=0)) - frame["mu"]) / frame["sigma"]
-    return frame.assign(pit=1 - innovations.tail(z, frame["dof"].to_numpy()))
+def _with_outcomes(history: History, forecasts: pd.DataFrame) -> pd.DataFrame:
+    """Forecasts of several periods are kept only where they do not overlap, since the tests need independence."""
+    step = int(forecasts["step"].iloc[0]) if "step" in forecasts else 1
+    forecasts = forecasts[(len(history.rates) - forecasts.index) % step == 0]
+    table = forecasts.assign(
+        series=history.name,
+        period=[periods.label(history.per_year, history.window[at]) for at in forecasts.index],
+        rate=[history.rates[at : at + step].sum() for at in forecasts.index],
+    ).dropna(subset="rate")
+    surprise = (ndtri((table["rate"].clip(lower=0) + shift_of(table)).clip(upper=1)) - table["mu"]) / table["sigma"]
+    return table.assign(pit=1 - innovations.tail(surprise, table["dof"].to_numpy()))
 
 
 def _log_likelihood(hits: float, count: float, chance: float | None = None) -> float:
@@ -107,36 +81,49 @@ def exceedance_tests(exceeded: Bools, level: float) -> dict[str, float]:
     return {name: float(chdtrc(dof, max(value, 0))) for name, (dof, value) in statistics.items()}
 
 
+def _scores(forecasts: pd.DataFrame, level: float) -> dict[str, Any]:
+    """Of one series' forecasts by one model."""
+    rate: Floats = forecasts["rate"].to_numpy()
+    probit = forecasts["mu"] + forecasts["sigma"] * innovations.quantile(level, forecasts["dof"].to_numpy())
+    bound = np.maximum(ndtr(probit).to_numpy() - np.nan_to_num(shift_of(forecasts)), 0)
+    exceeded = rate > bound
+    counts = {"forecasts": len(rate), "exceedances": exceeded.sum(), "expected": len(rate) * (1 - level)}
+    tests = exceedance_tests(exceeded, level)
+    return {
+        **counts,
+        **tests,
+        "calibration_p": np.nan,
+        "pinball_loss": np.mean((rate - bound) * (level - ~exceeded)),
+        "understates": tests["kupiec_p"] < REJECTED_P and counts["exceedances"] > counts["expected"],
+    }
+
+
 def score(forecasts: pd.DataFrame, levels: Sequence[float], used: str = "arima-normal") -> pd.DataFrame:
-    """A row for each series, model and level. A failure of the model `used` is noted."""
+    """The `backtest` table: a row for each series, model and level. A failure of the model `used` is noted."""
     from scipy.stats import kstest
 
-    rows: list[dict[str, Any]] = []
+    rows = []
     for (name, model), group in forecasts.groupby(["series", "model"], sort=False) if len(forecasts) else ():
-        rate: Floats = group["rate"].to_numpy()
         # A rate at or below zero has no rank in a probit distribution, so calibration leaves it out.
-        pits = group["pit"][rate > 0]
+        pits = group["pit"][group["rate"] > 0]
         calibration = kstest(pits, "uniform").pvalue if len(pits) else np.nan
         failures = []
         for level in levels:
-            bound = ndtr(group["mu"] + group["sigma"] * innovations.quantile(level, group["dof"].to_numpy())).to_numpy()
-            exceeded = rate > bound
-            row = {
-                "series": name,
-                "model": model,
-                "level": level,
-                "forecasts": len(rate),
-                "exceedances": exceeded.sum(),
-            }
-            row |= {
-                "expected": len(rate) * (1 - level),
-                **exceedance_tests(exceeded, level),
-                "calibration_p": calibration,
-            }
-            row |= {"pinball_loss": np.mean((rate - bound) * (level - ~exceeded))}
-            rows.append(row | {"understates": row["kupiec_p"] < REJECTED_P and row["exceedances"] > row["expected"]})
-            if rows[-1]["understates"]:
-                failures.append(f"{exceeded.sum()} beyond {100 * level:g}% where {row['expected']:.1f} were expected")
+            row = {"series": name, "model": model, "level": level, **_scores(group, level)}
+            rows.append(row | {"calibration_p": calibration})
+            if row["understates"]:
+                failures.append(
+                    f"{row['exceedances']} beyond {100 * level:g}% where {row['expected']:.1f} were expected"
+                )
         if failures and model == used:
-            note(Kind.BACKTEST, name, f"fails its back-test: of {len(rate)} losses, {'; '.join(failures)}")
+            note(Kind.BACKTEST, name, f"fails its back-test: of {len(group)} losses, {'; '.join(failures)}")
     return pd.DataFrame(rows)
+
+
+def backtest_model(
+    prepared: pd.DataFrame, model: LossModel, levels: Sequence[float], min_periods: int = 40
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The forecasts of a model and of the challenger, Vasicek's, from `rolling_forecasts`; and their scores."""
+    challengers = [] if model.name == Vasicek.name else [Vasicek()]
+    forecasts = rolling_forecasts(prepared, [model, *challengers], min_periods)
+    return forecasts, score(forecasts, levels, model.variant)

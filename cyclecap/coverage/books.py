@@ -1,34 +1,28 @@
 """A loan book: its risk units, their exposures, and their joint losses (eq. 1)."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
-import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cyclecap import periods
-from cyclecap.arrays import Floats
-from cyclecap.coverage.correlation import horizon_correlation, one_period_correlation
-from cyclecap.coverage.models import MIN_OBSERVATIONS
-from cyclecap.coverage.paths import Paths, SeriesPaths
-from cyclecap.coverage.series import FittedSeries, fitted_series
+from cyclecap.arrays import Floats, Ints
 from cyclecap.exceptions import InputError
+from cyclecap.models.base import FittedModel, FittedSeries
+from cyclecap.models.correlation import horizon_correlation
+from cyclecap.models.paths import Paths
 from cyclecap.notes import Kind, note
 
 Portfolios = Mapping[str, Mapping[str, float]]
 MAX_DIMENSIONS = 2000  # units times periods of the horizon
 
 
-def _shared(spans: Iterable[range]) -> range:
-    starts, stops = zip(*((span.start, span.stop) for span in spans), strict=True)
-    return range(max(starts), min(stops))
-
-
 def _within(window: range, units: list[FittedSeries], values: list[Floats]) -> Floats:
     """(periods, units) values of each unit's own window, cut to a shared one."""
-    cut = [own[window.start - unit.window.start :][: len(window)] for unit, own in zip(units, values, strict=True)]
-    return np.column_stack(cut)
+    skipped = [window.start - unit.history.window.start for unit in units]
+    return np.column_stack([own[skip : skip + len(window)] for own, skip in zip(values, skipped, strict=True)])
 
 
 @dataclass(frozen=True)
@@ -41,7 +35,7 @@ class Book:
         units: The series held.
         exposures: The amount held of each.
         window: The periods that all the units share.
-        origins: Those in which every unit has a conditional distribution.
+        origins: The periods from which every unit has a conditional distribution.
         correlation: Of the units' one-period residuals.
     """
 
@@ -50,7 +44,7 @@ class Book:
     units: list[FittedSeries]
     exposures: Floats
     window: range
-    origins: range
+    origins: Ints
     correlation: Floats
 
     @property
@@ -61,26 +55,38 @@ class Book:
     @property
     def per_year(self) -> int:
         """The periods in a year."""
-        return self.units[0].per_year
+        return self.units[0].history.per_year
+
+    @property
+    def step(self) -> int:
+        """The shortest horizon that the model gives, in periods."""
+        return self.units[0].step
+
+    @property
+    def chances(self) -> Floats:
+        """Each origin's relative weight in the cycle."""
+        return np.mean([unit.chances[np.searchsorted(unit.origins, self.origins)] for unit in self.units], axis=0)
 
     @property
     def periods(self) -> list[str]:
         """The origins' labels."""
-        return [periods.label(self.per_year, number) for number in self.origins]
+        return [periods.label(self.per_year, number) for number in self.origins.tolist()]
 
     @property
     def holdings(self) -> list[str]:
         """The units' names. They name the book's random streams, so that a book of one series equals that series."""
-        return [unit.name for unit in self.units]
+        return [unit.history.name for unit in self.units]
 
     def alone(self, at: int) -> "Book":
         """One unit, over the book's periods."""
         unit = self.units[at]
-        return replace(self, name=unit.name, kind="series", units=[unit], exposures=np.ones(1), correlation=np.eye(1))
+        return replace(
+            self, name=self.holdings[at], kind="series", units=[unit], exposures=np.ones(1), correlation=np.eye(1)
+        )
 
     def rates(self) -> Floats:
         """(periods, units) loss rates as they were read, over the shared window; NaN in a gap."""
-        return _within(self.window, self.units, [unit.rates for unit in self.units])
+        return _within(self.window, self.units, [unit.history.rates for unit in self.units])
 
     def past_losses(self, horizon: int) -> Floats:
         """(spans, horizon): the book's loss rates over each run of periods in the window; NaN in a gap."""
@@ -90,11 +96,11 @@ class Book:
     def mean_annual_losses(self) -> Floats:
         """Each unit's mean loss in a year. A period without a loss counts as it was; the mean is never below zero."""
         means = np.nanmean(self.rates(), axis=0) * self.per_year
-        for unit, mean in zip(self.units, means, strict=True):
+        for name, mean in zip(self.holdings, means, strict=True):
             if mean < 0:
                 note(
                     Kind.ASSUMED,
-                    unit.name,
+                    name,
                     "recovered more than it lost over the window, so its mean loss is taken as 0",
                 )
         return np.maximum(means, 0)
@@ -106,55 +112,64 @@ class Book:
     def correlation_over(self, horizon: int) -> Floats:
         """The correlation that joins the units over a horizon. Past a year it is the year's: cycles are too few."""
         measured = min(horizon, self.per_year)
-        if measured == 1 or len(self.units) == 1:
+        if measured <= self.step or len(self.units) == 1:
+            return self.correlation
+        effects = np.array([unit.paths(measured).response.sum(axis=0) for unit in self.units])
+        if effects.shape[1] < measured:  # the model takes the horizon in one step
             return self.correlation
         errors = _within(self.window, self.units, [unit.residuals() for unit in self.units])
-        effects = np.array([unit.paths(measured).response.sum(axis=0) for unit in self.units])
         return horizon_correlation(self.name, errors, effects, self.correlation)
 
     def paths(self, horizon: int) -> Paths:
         """The units' joint paths from each of the book's origins, and last from the period after them."""
-        if horizon * len(self.units) > MAX_DIMENSIONS:
+        if horizon % self.step:
+            raise InputError(f"{self.name}: the model forecasts {self.step} periods at a time, so not {horizon}")
+        if horizon * len(self.units) > MAX_DIMENSIONS * self.step:
             raise InputError(f"{self.name}: units times periods of the horizon may not exceed {MAX_DIMENSIONS}")
-        shared: list[SeriesPaths] = []
+        shared = []
         for unit in self.units:
-            first = self.origins.start - unit.origins.start
-            shared.append(unit.paths(horizon).between(first, first + len(self.origins)))
-        return Paths(shared, self.correlation_over(horizon), self.weights)
+            rows = np.searchsorted(unit.origins, self.origins)
+            shared.append(unit.paths(horizon).take(np.append(rows, rows[-1] + 1)))
+        return Paths(shared, self.correlation_over(horizon), self.weights, self.chances)
 
 
-def _portfolio(name: str, units: list[FittedSeries], exposures: Floats) -> Book:
-    if len({unit.per_year for unit in units}) > 1:
+def series_book(unit: FittedSeries) -> Book:
+    """One series as a book of its own."""
+    return Book(unit.history.name, "series", [unit], np.ones(1), unit.history.window, unit.origins, np.eye(1))
+
+
+def _portfolio(name: str, fitted: FittedModel, exposures: Mapping[str, float]) -> Book:
+    own = [fitted.series[held].history for held in exposures]
+    if len({history.per_year for history in own}) > 1:
         raise InputError(f"portfolio '{name}' mixes series of different frequencies")
-    window, origins = _shared(unit.window for unit in units), _shared(unit.origins for unit in units)
-    if len(window) < MIN_OBSERVATIONS or len(origins) < 2:
-        raise InputError(f"portfolio '{name}': its units share fewer than {MIN_OBSERVATIONS} periods")
-    correlation = one_period_correlation(name, _within(window, units, [unit.residuals() for unit in units]))
-    book = Book(name, "portfolio", units, exposures, window, origins, correlation)
-    if any(unit.window != window for unit in units):
-        note(
-            Kind.ASSUMED, name, f"is measured over the periods its units share, {book.periods[0]} to {book.periods[-1]}"
-        )
-    return book
+    window = range(max(history.window.start for history in own), min(history.window.stop for history in own))
+    if not window:
+        raise InputError(f"portfolio '{name}': its units share no period")
+    units = fitted.units(list(exposures))
+    correlation = fitted.correlation(name, units, _within(window, units, [unit.residuals() for unit in units]))
+    origins = reduce(np.intersect1d, [unit.origins for unit in units])
+    if len(origins) < 2:
+        raise InputError(f"portfolio '{name}': its units have distributions in fewer than two of the same periods")
+    if any(history.window != window for history in own):
+        first, last = (periods.label(own[0].per_year, number) for number in (window[0], window[-1]))
+        note(Kind.ASSUMED, name, f"is measured over the periods its units share, {first} to {last}")
+    return Book(name, "portfolio", units, np.array(list(exposures.values()), float), window, origins, correlation)
 
 
-def books(prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios) -> Iterator[Book]:
-    """Each fitted series as a book of its own, then each portfolio whose units were all fitted."""
-    units = {unit.name: unit for unit in fitted_series(prepared, models)}
-    if models["dof"].notna().any():
-        note(
-            Kind.ASSUMED,
-            "portfolios and horizons",
-            "use normal innovations; Student's t applies to one series, one period ahead",
-        )
-    for name, unit in units.items():
-        yield Book(name, "series", [unit], np.ones(1), unit.window, unit.origins, np.eye(1))
+def portfolio_books(fitted: FittedModel, portfolios: Portfolios) -> Iterator[Book]:
+    """Each portfolio whose units were all fitted. Any other is noted."""
     for name, exposures in portfolios.items():
-        if name in units:
+        if name in fitted.series:
             raise InputError(f"portfolio '{name}' has the name of a series")
         if not exposures or not all(0 < amount < np.inf for amount in exposures.values()):
             raise InputError(f"portfolio '{name}' needs at least one exposure, and each above zero")
-        if absent := [held for held in exposures if held not in units]:
+        if absent := [held for held in exposures if held not in fitted.series]:
             note(Kind.UNFITTED, name, f"has no capital, because its unit '{absent[0]}' has no fitted model")
-            continue
-        yield _portfolio(name, [units[held] for held in exposures], np.array(list(exposures.values()), float))
+        else:
+            yield _portfolio(name, fitted, exposures)
+
+
+def books(fitted: FittedModel, portfolios: Portfolios) -> Iterator[Book]:
+    """Each fitted series as a book of its own, then each portfolio whose units were all fitted."""
+    yield from map(series_book, fitted.series.values())
+    yield from portfolio_books(fitted, portfolios)

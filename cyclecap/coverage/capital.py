@@ -4,12 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 
-from cyclecap.arrays import Floats
-from cyclecap.coverage.cycle import RULES, Cycle, triplet
-from cyclecap.coverage.fitted import in_series_order
+from cyclecap.arrays import Floats, in_series_order
 from cyclecap.exceptions import InputError
+from cyclecap.models.cycle import RULES, Cycle, triplet
 
 COLUMNS = [
     "series",
@@ -32,7 +30,8 @@ def check_fractions(values: Sequence[float], what: str) -> None:
 
 def _assessed(losses: pd.DataFrame, cycle: Cycle, first: np.ndarray, probit: Floats) -> pd.DataFrame:
     worst = losses.take(first + np.nanargmin(cycle.margins(probit), axis=1))
-    figures = {"series": worst["series"].array, "capital": ndtr(probit), **triplet(cycle.shortfalls(probit))}
+    figures = {"series": worst["series"].array, "capital": cycle.loss(probit)}
+    figures |= triplet(cycle.shortfalls(probit), cycle.chances)
     return pd.DataFrame({**figures, "worst_period": worst["period"].array})
 
 
@@ -58,7 +57,7 @@ def assess_given(losses: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
     if given.empty:
         return pd.DataFrame(columns=COLUMNS)
     rows = pd.Index(names).get_indexer(given["series"])
-    assessed = _assessed(losses, cycle.take(rows), first[rows], ndtri(given["capital"].to_numpy(float)))
+    assessed = _assessed(losses, cycle.take(rows), first[rows], cycle.probit(given["capital"].to_numpy(float)))
     return assessed.assign(rule="given", level=np.nan, uplift=np.nan, capital=given["capital"].to_numpy())[COLUMNS]
 
 
@@ -66,7 +65,7 @@ def coverage_vectors(losses: pd.DataFrame, coverage: pd.DataFrame) -> pd.DataFra
     """u_t in every period, for each row of the coverage table."""
     cycle, names, first = Cycle.of(losses)
     rows = pd.Index(names).get_indexer(coverage["series"])
-    shortfalls = cycle.take(rows).shortfalls(ndtri(coverage["capital"].to_numpy(float)))
+    shortfalls = cycle.take(rows).shortfalls(cycle.probit(coverage["capital"].to_numpy(float)))
     row, column = np.nonzero(~np.isnan(shortfalls))
     vectors = coverage[["series", "rule", "level"]].astype({"series": "category", "rule": "category"}).take(row)
     period = losses["period"].astype("category").array.take(first[rows][row] + column)

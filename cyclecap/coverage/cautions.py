@@ -11,7 +11,8 @@ import pandas as pd
 
 from cyclecap import periods
 from cyclecap.arrays import blocks
-from cyclecap.coverage.books import Book
+from cyclecap.coverage.books import Book, series_book
+from cyclecap.models.base import FittedModel
 from cyclecap.notes import Kind, note
 from cyclecap.text import percent
 
@@ -28,6 +29,7 @@ class LossRecord:
         when: The periods of that loss, in words.
         horizons: How many horizons the window holds, without overlap.
         model_cautions: What is known against the models behind the book's figures.
+        is_all_that_is_known: Whether the model rests on this record alone, so that a figure far above it is suspect.
     """
 
     name: str
@@ -35,6 +37,7 @@ class LossRecord:
     when: str
     horizons: float
     model_cautions: tuple[str, ...]
+    is_all_that_is_known: bool = True
 
     def caution(self, figure: float | None, coverage: float | None = None, capital: float | None = None) -> str:
         """Why a row should not be relied on, or "". Each reason is also noted.
@@ -47,7 +50,11 @@ class LossRecord:
         reasons = []
         if figure is not None and figure > 1:
             reasons.append("the model asks for more than the whole exposure")
-        elif figure is not None and figure > MOST_TIMES_THE_RECORD * max(self.worst_loss, 0):
+        elif (
+            self.is_all_that_is_known
+            and figure is not None
+            and figure > MOST_TIMES_THE_RECORD * max(self.worst_loss, 0)
+        ):
             reasons.append(
                 f"the model asks for over {MOST_TIMES_THE_RECORD} times the worst loss on record, "
                 f"{percent(self.worst_loss)} {self.when}"
@@ -68,20 +75,24 @@ def book_record(book: Book, horizon: int) -> LossRecord:
     if len(book.units) == 1:
         inherited = tuple(unit.caution for unit in book.units if unit.caution)
     else:
-        inherited = tuple(f"in {unit.name}, {unit.caution}" for unit in book.units if unit.caution)
+        inherited = tuple(f"in {unit.history.name}, {unit.caution}" for unit in book.units if unit.caution)
     losses = book.past_losses(horizon).sum(axis=1)
     if np.isnan(losses).all():
         return LossRecord(book.name, np.nan, "", 0, inherited)
     worst = int(np.nanargmax(losses))
     first, last = (periods.label(book.per_year, book.window[at]) for at in (worst, worst + horizon - 1))
     when = f"in {first}" if horizon == 1 else f"from {first} to {last}"
-    return LossRecord(book.name, losses[worst], when, len(book.window) / horizon, inherited)
+    return LossRecord(
+        book.name, losses[worst], when, len(book.window) / horizon, inherited, book.units[0].knows_only_its_window
+    )
 
 
-def series_records(prepared: pd.DataFrame, models: pd.DataFrame) -> dict[str, LossRecord]:
-    """Each series' worst loss in one period."""
+def _series_records(prepared: pd.DataFrame, fitted: FittedModel) -> dict[str, LossRecord]:
+    """Each series' worst loss in one step. Single periods are read from the table, since there may be very many."""
+    if not fitted.by_period:
+        return {name: book_record(series_book(each), each.step) for name, each in fitted.series.items()}
     rates, labels = prepared["rate"].to_numpy(), prepared["period"].array
-    cautions = dict(zip(models["series"], models["caution"], strict=True))
+    cautions = dict(zip(fitted.table["series"], fitted.table["caution"], strict=True))
     records = {}
     for name, rows in blocks(prepared["series"]):
         worst = rows.start + int(np.nanargmax(rates[rows]))
@@ -90,15 +101,15 @@ def series_records(prepared: pd.DataFrame, models: pd.DataFrame) -> dict[str, Lo
     return records
 
 
-def with_cautions(table: pd.DataFrame, prepared: pd.DataFrame, models: pd.DataFrame) -> pd.DataFrame:
-    """A table of one-period figures by series, with its `caution` column.
+def with_cautions(table: pd.DataFrame, prepared: pd.DataFrame, fitted: FittedModel) -> pd.DataFrame:
+    """A table of one-step figures by series, with its `caution` column.
 
     The figure is `loss_quantile`, or else `capital`. A capital whose `rule` is `given` is the user's own, so only the
     coverage claimed for it is questioned.
     """
     if table.empty:
         return table.assign(caution="")
-    records = series_records(prepared, models)
+    records = _series_records(prepared, fitted)
     if "loss_quantile" in table:
         rows = zip(table["series"], table["loss_quantile"], strict=True)
         return table.assign(caution=[records[name].caution(quantile) for name, quantile in rows])

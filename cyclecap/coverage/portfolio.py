@@ -1,31 +1,79 @@
 """Capital, triplets, expected shortfall and contributions of books, over one period or several."""
 
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cyclecap.arrays import Floats
 from cyclecap.coverage.books import Book
 from cyclecap.coverage.cautions import book_record
-from cyclecap.coverage.cycle import RULES, triplet
 from cyclecap.coverage.joint import Crossing, JointLoss
+from cyclecap.coverage.single import SingleCrossing, SingleLoss
+from cyclecap.models.cycle import RULES, triplet
 from cyclecap.notes import Kind, note
 from cyclecap.seeds import standard_error, stream
 
 IMPRECISE = 0.01  # relative standard error
 
 
-def joint_loss(book: Book, horizon: int, seed: int, points: int, ahead: bool = False) -> JointLoss:
-    return JointLoss(book.paths(horizon), stream(seed, "joint", *book.holdings, str(horizon)), points, ahead)
+def joint_loss(book: Book, horizon: int, seed: int, points: int, ahead: bool = False) -> JointLoss | SingleLoss:
+    """The distribution of a book's loss over a horizon; with `ahead`, the period after the window is an origin too."""
+    paths = book.paths(horizon)
+    if paths.is_heavy_tailed and len(paths.weights) == 1:
+        return SingleLoss(paths, ahead)
+    return JointLoss(paths, stream(seed, "joint", *book.holdings, str(horizon)), points, ahead)
 
 
-def coverage_figures(book: Book, crossing: Crossing) -> dict[str, Any]:
+def coverage_figures(book: Book, crossing: Crossing | SingleCrossing) -> dict[str, Any]:
     """The triplet of a capital with its standard errors, and the origin of the worst horizon."""
     shortfalls = crossing.shortfalls()
-    figures: dict[str, Any] = {name: float(value) for name, value in triplet(shortfalls.mean(axis=1)).items()}
-    figures |= {f"{name}_se": float(standard_error(values)) for name, values in triplet(shortfalls.T).items()}
+    estimates, replicates = triplet(shortfalls.mean(axis=1), crossing.chances), triplet(shortfalls.T, crossing.chances)
+    figures: dict[str, Any] = {name: float(value) for name, value in estimates.items()}
+    figures |= {f"{name}_se": float(standard_error(values)) for name, values in replicates.items()}
     return figures | {"worst_period": book.periods[crossing.worst()]}
+
+
+class _Standalone:
+    """Each unit's own capital with its standard error, solved once for each span of origins and case."""
+
+    def __init__(self, seed: int, points: int) -> None:
+        self.seed, self.points = seed, points
+        self.solved: dict[tuple[Any, ...], tuple[float, float]] = {}
+
+    @staticmethod
+    def key(book: Book, horizon: int, rule: str, level: float) -> tuple[Any, ...]:
+        return id(book.units[0]), book.origins.tobytes(), horizon, rule, level
+
+    def of_units(self, book: Book, horizon: int, rule: str, level: float) -> Floats:
+        """(units, 2): the capital and its error, as fractions of the book's exposure."""
+        found = []
+        for alone in map(book.alone, range(len(book.units))):
+            key = self.key(alone, horizon, rule, level)
+            if key not in self.solved:
+                crossing = joint_loss(alone, horizon, self.seed, self.points).at_level(rule, level)
+                self.solved[key] = crossing.capital, crossing.capital_error(rule)
+            found.append(self.solved[key])
+        return np.array(found) * book.weights[:, None]
+
+
+def _figures(book: Book, crossing: Crossing | SingleCrossing, rule: str, level: float) -> dict[str, Any]:
+    capital, error = crossing.capital, crossing.capital_error(rule)
+    if error > IMPRECISE * capital > 0:
+        note(Kind.IMPRECISE, book.name, f"its capital has a standard error of {error / capital:.1%}; raise `points`")
+    beyond = crossing.expected_shortfall(rule, level)
+    return {
+        "kind": book.kind,
+        "capital": capital,
+        "capital_se": error,
+        **coverage_figures(book, crossing),
+        "expected_loss": np.nan,
+        "expected_shortfall": beyond.mean(),
+        "expected_shortfall_se": standard_error(beyond),
+        **dict.fromkeys(("capital_amount", "diversification_benefit", "diversification_benefit_se"), np.nan),
+    }
 
 
 def assess_books(
@@ -33,75 +81,39 @@ def assess_books(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each book's capital as a fraction of its exposure, and each portfolio's contributions, which add up to it.
 
-    Horizons count periods; with none given they are one period and one year.
+    Args:
+        books: The books; series before the portfolios that hold them saves work.
+        levels: The coverage targets.
+        horizons: In periods; by default the model's one step, and one year.
+        seed: With the units' names, it scrambles the Sobol points.
+        points: How many of those to take.
+
+    Returns:
+        The tables `portfolio_capital` and `contributions`.
     """
-    solved: dict[tuple[str, str, str, int], dict[tuple[str, float], tuple[float, float]]] = {}
-
-    def standalone(unit: Book, horizon: int) -> dict[tuple[str, float], tuple[float, float]]:
-        key = (unit.name, unit.periods[0], unit.periods[-1], horizon)
-        if key not in solved:
-            loss = joint_loss(unit, horizon, seed, points)
-            crossings = {(rule, level): loss.at_level(rule, level) for rule in RULES for level in levels}
-            solved[key] = {target: (c.capital, c.capital_error(target[0])) for target, c in crossings.items()}
-        return solved[key]
-
-    rows, parts = [], []
-    for book in books:
-        for horizon in horizons or sorted({1, book.per_year}):
+    standalone, rows, parts = _Standalone(seed, points), [], []
+    for book in list(books):  # kept alive, since their units are told apart by identity
+        for horizon in horizons or sorted({book.step, book.per_year}):
             loss, record = joint_loss(book, horizon, seed, points), book_record(book, horizon)
-            expected_loss = book.expected_losses(horizon)[:-1].mean()
-            for rule, level in ((rule, level) for rule in RULES for level in levels):
+            expected_loss = np.average(book.expected_losses(horizon)[:-1], weights=book.chances)
+            for rule, level in product(RULES, levels):
                 crossing = loss.at_level(rule, level)
-                capital, error, beyond = (
-                    crossing.capital,
-                    crossing.capital_error(rule),
-                    crossing.expected_shortfall(rule, level),
-                )
-                if error > IMPRECISE * capital:
-                    note(
-                        Kind.IMPRECISE,
-                        book.name,
-                        f"its capital has a standard error of {error / capital:.1%}; raise `points`",
-                    )
-                triplet_figures = coverage_figures(book, crossing)
-                case = {"book": book.name, "horizon_periods": horizon, "rule": rule, "level": level}
-                row = case | {
-                    "kind": book.kind,
-                    "capital": capital,
-                    "capital_se": error,
-                    **triplet_figures,
-                }
-                row |= {
-                    "expected_loss": expected_loss,
-                    "expected_shortfall": beyond.mean(),
-                    "expected_shortfall_se": standard_error(beyond),
-                }
-                row |= dict.fromkeys(
-                    ("capital_amount", "diversification_benefit", "diversification_benefit_se"), np.nan
-                )
-                row["caution"] = record.caution(capital, triplet_figures["coverage"])
-                if book.kind == "series":
-                    solved.setdefault((book.name, book.periods[0], book.periods[-1], horizon), {})[rule, level] = (
-                        capital,
-                        error,
-                    )
-                else:
-                    alone = np.array(
-                        [standalone(book.alone(at), horizon)[rule, level] for at in range(len(book.units))]
-                    )
-                    alone *= book.weights[:, None]
-                    row["capital_amount"] = capital * book.exposures.sum()
-                    row["diversification_benefit"] = alone[:, 0].sum() - capital
-                    row["diversification_benefit_se"] = np.linalg.norm([*alone[:, 1], error])
-                    shares, errors = crossing.contributions(rule, len(book.units))
-                    columns = {
-                        "series": book.holdings,
-                        "weight": book.weights,
-                        "contribution": shares,
-                    }
-                    columns |= {"contribution_se": errors, "standalone": alone[:, 0], "standalone_se": alone[:, 1]}
-                    parts.append(pd.DataFrame(case | columns))
+                case: dict[str, Any] = {"book": book.name, "horizon_periods": horizon, "rule": rule, "level": level}
+                row = case | _figures(book, crossing, rule, level) | {"expected_loss": expected_loss}
+                capital, error = crossing.capital, crossing.capital_error(rule)
+                row["caution"] = record.caution(capital, row["coverage"])
                 rows.append(row)
+                if book.kind == "series":
+                    standalone.solved[standalone.key(book, horizon, rule, level)] = capital, error
+                    continue
+                alone, alone_errors = standalone.of_units(book, horizon, rule, level).T
+                row["capital_amount"] = capital * book.exposures.sum()
+                row["diversification_benefit"] = alone.sum() - capital
+                row["diversification_benefit_se"] = np.linalg.norm([*alone_errors, error])
+                shares, errors = crossing.contributions(rule, len(book.units))
+                units = {"series": book.holdings, "weight": book.weights}
+                units |= {"contribution": shares, "contribution_se": errors}
+                parts.append(pd.DataFrame(case | units | {"standalone": alone, "standalone_se": alone_errors}))
     return pd.DataFrame(rows), pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
@@ -111,6 +123,6 @@ def correlations(books: Iterable[Book]) -> pd.DataFrame:
     for book in books:
         over_a_year = book.correlation_over(book.per_year)
         for i, j in zip(*np.tril_indices(len(book.units), -1), strict=True):
-            pair = {"book": book.name, "series": book.units[i].name, "other": book.units[j].name}
+            pair = {"book": book.name, "series": book.holdings[i], "other": book.holdings[j]}
             rows.append(pair | {"correlation": book.correlation[i, j], "year_correlation": over_a_year[i, j]})
     return pd.DataFrame(rows)

@@ -8,8 +8,8 @@ from scipy.special import ndtri
 
 from cyclecap import periods
 from cyclecap.arrays import Bools, Floats, blocks
-from cyclecap.coverage.seasons import MIN_YEARS, Seasonal, has_enough_years, seasonal_factors
 from cyclecap.exceptions import InputError, listed
+from cyclecap.models.seasons import MIN_YEARS, Seasonal, has_enough_years, seasonal_factors
 from cyclecap.notes import Kind, note
 
 __all__ = ["Gaps", "Nonpositive", "Seasonal", "prepare"]

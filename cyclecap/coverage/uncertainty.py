@@ -1,50 +1,29 @@
 """How far capital depends on the estimated parameters, and on the window."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
-from cyclecap.arima import fast, reference
-from cyclecap.arima.search import Engine
 from cyclecap.arrays import Floats, blocks
-from cyclecap.coverage import innovations
+from cyclecap.coverage.books import series_book
 from cyclecap.coverage.capital import assess
-from cyclecap.coverage.cautions import with_cautions
-from cyclecap.coverage.conditional import conditional_losses
-from cyclecap.coverage.cycle import RULES, Cycle
-from cyclecap.coverage.fitted import Batch, batches, conditional_moments
-from cyclecap.coverage.models import ModelSpec, fit_models, residuals
+from cyclecap.coverage.cautions import book_record, with_cautions
 from cyclecap.coverage.prepare import prepare
+from cyclecap.models.base import FittedModel, LossModel
+from cyclecap.models.cycle import RULES
 from cyclecap.notes import Kind, collect_notes, note
 from cyclecap.seeds import stream
 
-_WARM_UP = 100
-
-
-def _cycle(unit: Batch, params: Floats, sigma: Floats, dof: Floats) -> Cycle:
-    """The observed history's conditional distributions under each row of parameters, after the fit's start-up."""
-    start = unit.starts(unit.forecasts()[1])[0]
-    mean, spread = conditional_moments(np.tile(unit.y, (len(params), 1)), unit.order, params, sigma)
-    return Cycle(mean[:, start:-1, 0], spread[:, start:-1], dof)
-
-
-def _refitted(unit: Batch, rng: np.random.Generator, draws: int, engine: Engine) -> Cycle:
-    order, length, dof = unit.order, unit.y.shape[1], unit.dof[0]
-    shape = (draws, _WARM_UP + length)
-    shocks = rng.standard_normal(shape) if np.isnan(dof) else rng.standard_t(dof, shape) * np.sqrt(1 - 2 / dof)
-    y = fast.respond(order, np.tile(unit.params, (draws, 1)), shocks * unit.sigma, _WARM_UP)
-    y += order.split(unit.params)[2] * np.arange(length) ** order.d / max(order.d, 1)
-    y[:, np.isnan(unit.y[0])] = np.nan
-    fits = (fast if engine == "fast" else reference).fit(y, order)
-    good = fits.converged
-    params, sigma = fits.params[good], fits.sigma[good]
-    heavy = (
-        np.full(len(sigma), np.nan) if np.isnan(dof) else innovations.fit_dof(residuals(y[good], order, params, sigma))
-    )
-    return _cycle(unit, params, sigma, heavy)
+WINDOWS = {
+    "whole": (0, 1),
+    "last three quarters": (0.25, 1),
+    "last half": (0.5, 1),
+    "first three quarters": (0, 0.75),
+    "first half": (0, 0.5),
+}
 
 
 def _interval(name: str, values: Floats, confidence: float) -> dict[str, float]:
@@ -60,85 +39,93 @@ def _interval(name: str, values: Floats, confidence: float) -> dict[str, float]:
 
 
 def bootstrap(
-    prepared: pd.DataFrame,
-    models: pd.DataFrame,
-    levels: Sequence[float],
-    *,
-    draws: int = 200,
-    confidence: float = 0.9,
-    seed: int = 0,
-    engine: Engine = "fast",
+    fitted: FittedModel, levels: Sequence[float], *, draws: int = 200, confidence: float = 0.9, seed: int = 0
 ) -> pd.DataFrame:
-    """Parametric bootstrap intervals for each capital, and for the downturn coverage that it achieves.
+    """Intervals for each series' capital over one step, and for the downturn coverage that it achieves.
 
-    Each draw simulates the fitted model, refits its order, and applies the new parameters to the observed history.
+    Args:
+        fitted: The model, whose resamples are the estimates that the data could have given.
+        levels: The coverage targets.
+        draws: The resamples of each series; 0 gives no rows. A series that keeps no more than half gets none.
+        confidence: The share of the resamples inside an interval.
+        seed: With each series' name, it sets the draws.
+
+    Returns:
+        The `intervals` table.
     """
     rows = []
-    for unit in batches(prepared, models, singly=True) if draws else ():
-        name = unit.names[0]
-        fitted, drawn = (
-            _cycle(unit, unit.params, unit.sigma, unit.dof),
-            _refitted(unit, stream(seed, "bootstrap", name), draws, engine),
-        )
-        if len(drawn.mu) < draws:
-            note(
-                Kind.SKIPPED,
-                name,
-                f"{draws - len(drawn.mu)} of {draws} bootstrap refits did not converge and were left out",
+    for name, series in fitted.series.items() if draws else ():
+        estimate, drawn = series.cycle(), series.resamples(stream(seed, "bootstrap", name), draws)
+        if drawn is None:
+            note(Kind.SKIPPED, name, "has no interval: its model gives no resamples")
+            continue
+        kept = len(drawn.mu)
+        if kept < draws:
+            note(Kind.SKIPPED, name, f"{draws - kept} of {draws} bootstrap refits did not converge and were left out")
+        if 2 * kept <= draws:
+            continue
+        record = book_record(series_book(series), series.step)
+        for rule, level in product(RULES, levels):
+            probit = estimate.capital(rule, level)
+            capital = estimate.loss(probit)[0]
+            rows.append(
+                {
+                    "series": name,
+                    "rule": rule,
+                    "level": level,
+                    "confidence": confidence,
+                    "draws": kept,
+                    "capital": capital,
+                    **_interval("capital", drawn.loss(drawn.capital(rule, level)), confidence),
+                    "downturn_coverage": 1 - estimate.shortfalls(probit).max(),
+                    **_interval("downturn_coverage", 1 - drawn.shortfalls(probit).max(axis=1), confidence),
+                    "caution": record.caution(capital, level),
+                }
             )
-        for rule, level in ((rule, level) for rule in RULES for level in levels if 2 * len(drawn.mu) > draws):
-            capital = fitted.capital(rule, level)
-            row = {"series": name, "rule": rule, "level": level, "confidence": confidence, "draws": len(drawn.mu)}
-            row |= {"capital": ndtr(capital[0]), **_interval("capital", ndtr(drawn.capital(rule, level)), confidence)}
-            row |= {"downturn_coverage": 1 - fitted.shortfalls(capital).max()}
-            rows.append(row | _interval("downturn_coverage", 1 - drawn.shortfalls(capital).max(axis=1), confidence))
-    return with_cautions(pd.DataFrame(rows), prepared, models)
+    return pd.DataFrame(rows)
 
 
-def window_sensitivity(
-    prepared: pd.DataFrame, spec: ModelSpec, levels: Sequence[float], treatment: dict[str, Any]
-) -> pd.DataFrame:
-    """Capital on the whole window and with a quarter or a half cut from either end, each adjusted and fitted anew."""
-    cuts = {
-        "whole": (0, 1),
-        "last three quarters": (0.25, 1),
-        "last half": (0.5, 1),
-        "first three quarters": (0, 0.75),
-        "first half": (0, 0.5),
-    }
+def _windows(prepared: pd.DataFrame) -> tuple[list[pd.DataFrame], pd.DataFrame]:
+    """Each series' rates in each of the WINDOWS, as a series named by a number; and what each number stands for."""
     pieces: list[pd.DataFrame] = []
-    orders: dict[str, str] = {}
     described = []
     for name, rows in blocks(prepared["series"]):
         series = prepared.iloc[rows]
-        for window, (low, high) in cuts.items():
-            piece, label = (
-                series.iloc[int(low * len(series)) : int(high * len(series))].dropna(subset="rate"),
-                str(len(pieces)),
-            )
-            if piece.empty:
-                continue
-            pieces.append(piece.assign(series=label, adjusted=piece["seasonal"] == "none"))
-            orders |= {label: spec.orders[name]} if name in spec.orders else {}
-            first, last = piece["period"].iloc[[0, -1]]
-            described.append(
-                {"label": label, "series": name, "window": window, "first_period": first, "last_period": last}
-            )
+        for window, (low, high) in WINDOWS.items():
+            piece = series.iloc[int(low * len(series)) : int(high * len(series))].dropna(subset="rate")
+            if len(piece):
+                label, (first, last) = str(len(pieces)), piece["period"].iloc[[0, -1]]
+                pieces.append(piece.assign(series=label, adjusted=piece["seasonal"] == "none"))
+                described.append((label, name, window, first, last))
+    return pieces, pd.DataFrame(described, columns=["label", "series", "window", "first_period", "last_period"])
+
+
+def window_sensitivity(
+    prepared: pd.DataFrame, model: LossModel, levels: Sequence[float], treatment: dict[str, Any]
+) -> pd.DataFrame:
+    """Capital on the whole window and with a quarter or a half cut from either end, each adjusted and fitted anew.
+
+    Args:
+        prepared: The `prepared` table.
+        model: What to fit to each window.
+        levels: The coverage targets.
+        treatment: `nonpositive` and `floor`, as `prepare` took them.
+
+    Returns:
+        The `window_sensitivity` table. `change` is a window's capital over the whole one's, less 1.
+    """
+    pieces, table = _windows(prepared)
     if not pieces:
         return pd.DataFrame()
     with collect_notes():  # they would repeat the whole window's; a window that cannot be fitted is noted below
         by_rule = pd.concat(pieces).groupby("seasonal")
         cut = pd.concat([prepare(rates, seasonal=rule, **treatment) for rule, rates in by_rule], ignore_index=True)
-        models = fit_models(cut, ModelSpec(**vars(spec) | {"orders": orders}))
-        assessed = with_cautions(assess(conditional_losses(cut, models)[0], levels), cut, models)
-    table = pd.DataFrame(described).merge(models[["series", "order", "reason"]].rename(columns={"series": "label"}))
+        fitted = model.renamed(dict(zip(table["label"], table["series"], strict=True))).fit(cut)
+        assessed = with_cautions(assess(fitted.distributions()[0], levels), cut, fitted)
+    table = table.merge(fitted.table.filter(["series", "order", "reason"]).rename(columns={"series": "label"}))
     for row in table[table["reason"] != ""].itertuples():
         note(Kind.SKIPPED, row.series, f"no capital for the {row.window} of the window: {row.reason}")
     table = table.merge(assessed.rename(columns={"series": "label"}))
-    whole = (
-        table["capital"]
-        .where(table["window"] == "whole")
-        .groupby([table["series"], table["rule"], table["level"]])
-        .transform("max")
-    )
+    on_whole_window = table["capital"].where(table["window"] == "whole")
+    whole = on_whole_window.groupby([table["series"], table["rule"], table["level"]]).transform("max")
     return table.assign(change=table["capital"] / whole - 1)

@@ -11,12 +11,12 @@ import cyclecap
 from cyclecap import sample
 from cyclecap.banks import backtest, capital, scenarios, stress
 from cyclecap.config.load import load_settings, validate
-from cyclecap.flows.results import StoredTables
-from cyclecap.flows.scratch import answer
 from cyclecap.notes import collect_notes
 from cyclecap.report.contents import Contents
 from cyclecap.report.headlines import headline_tables
 from cyclecap.report.page import render_page
+from cyclecap.runtime.results import StoredTables
+from cyclecap.runtime.scratch import answer
 from cyclecap.sources.banks import read_banks
 from cyclecap.storage.store import Store
 

@@ -69,7 +69,7 @@ def test_a_fitted_portfolio_meets_nested_brute_force():
     appetites, rng = Appetites(0.02, 0.05, 0.1), np.random.default_rng(0)
     row = fit.confidence_capital(held, appetites, years=2).iloc[-1]
     correlation, sigma = (
-        list(books(fit.prepared, fit.models, held))[-1].correlation_over(8),
+        list(books(fit._fitted, held))[-1].correlation_over(8),
         fit.models["sigma"].to_numpy(),
     )
 

@@ -8,8 +8,10 @@ from statsmodels.tsa.stattools import adfuller
 from support import CARDS, FED, quarters, synthetic_rates
 
 import cyclecap
-from cyclecap.coverage import capital, diagnostics, innovations
+from cyclecap.coverage import capital
 from cyclecap.coverage.targets import rating_capital
+from cyclecap.models import innovations
+from cyclecap.models.probit_arima import diagnostics
 from cyclecap.notes import collect_notes
 
 RANDOM_WALK = cyclecap.ModelSpec(order="0,1,0")

@@ -42,7 +42,7 @@ def test_horizon_capital_equals_exact_gaussian_conditioning(order, ar, ma, start
 @pytest.mark.parametrize(("order", "ar", "ma"), [*ORDERS, ("0,1,1", [], [-1.0])])
 def test_every_origins_covariance_is_the_conditional_one(order, ar, ma):
     fit = cyclecap.fit_rates(simulated(order, ar, ma, "calm"), cyclecap.ModelSpec(order=order), seasonal="none")
-    paths, x = next(books(fit.prepared, fit.models, {})).paths(6), fit.prepared["probit"].to_numpy()
+    paths, x = next(books(fit._fitted, {})).paths(6), fit.prepared["probit"].to_numpy()
     for at, origin in enumerate(range(len(x) - len(fit.losses), len(x) + 1)):
         centre, covariance = future_probits(x, origin, 6, **terms_of(fit.models.iloc[0]))
         np.testing.assert_allclose(paths.mean[at], centre, atol=1e-7)

@@ -6,7 +6,7 @@ from support import INDUSTRY, synthetic_rates
 
 import cyclecap
 from cyclecap.coverage.books import books
-from cyclecap.coverage.correlation import innovation_correlation
+from cyclecap.models.correlation import innovation_correlation
 from cyclecap.notes import collect_notes
 
 HELD = {"book": {"s0": 5.0, "s1": 3.0, "s2": 2.0}}
@@ -21,7 +21,7 @@ def brute_force(fit, horizon, draws, held=HELD):
     x = ndtri(fit.prepared.pivot(index="period", columns="series", values="rate").to_numpy())
     phi, sigma = np.concatenate(fit.models["params"]), fit.models["sigma"].to_numpy()
     correlation, rng = (
-        list(books(fit.prepared, fit.models, held))[-1].correlation_over(horizon),
+        list(books(fit._fitted, held))[-1].correlation_over(horizon),
         np.random.default_rng(1),
     )
     amounts = np.array(list(held["book"].values()))
@@ -106,7 +106,7 @@ def test_units_that_follow_one_another_by_a_quarter_diversify_little_over_a_year
     probits = -2.5 + np.column_stack([shocks[1:], shocks[:-1]]).cumsum(axis=0)
     rates = pd.DataFrame(ndtr(probits), pd.period_range("1500", periods=2000, freq="Q"), ["leads", "lags"])
     fit = cyclecap.fit_rates(rates, cyclecap.ModelSpec(order="0,1,0"), seasonal="none")
-    book = list(books(fit.prepared, fit.models, {"book": {"leads": 1, "lags": 1}}))[-1]
+    book = list(books(fit._fitted, {"book": {"leads": 1, "lags": 1}}))[-1]
     # A year's summed error weights its four shocks 4, 3, 2, 1. Shifted by one, the overlap is 20 of 30.
     assert book.correlation_over(1)[0, 1] == pytest.approx(0, abs=0.06)
     assert book.correlation_over(4)[0, 1] == pytest.approx(20 / 30, abs=0.04)
@@ -115,7 +115,7 @@ def test_units_that_follow_one_another_by_a_quarter_diversify_little_over_a_year
 def test_a_years_errors_correlate_in_the_model_as_they_do_in_the_data():
     rates = cyclecap.read_rates(INDUSTRY, series=["business", "credit_cards"])
     fit = cyclecap.fit_rates(rates, start="1991Q1")
-    paths = list(books(fit.prepared, fit.models, {"book": {"business": 1, "credit_cards": 1}}))[-1].paths(4)
+    paths = list(books(fit._fitted, {"book": {"business": 1, "credit_cards": 1}}))[-1].paths(4)
     x = fit.prepared.pivot(index="period", columns="series", values="probit").to_numpy()[1 - len(paths.mean) :]
     outcomes = np.array([x[t : t + 4].sum(axis=0) for t in range(len(x) - 3)])
     errors = outcomes - paths.mean[: len(outcomes)].reshape(-1, 2, 4).sum(axis=2)

@@ -7,6 +7,7 @@ from support import synthetic_rates
 
 import cyclecap
 from cyclecap.coverage import backtest
+from cyclecap.models.probit_arima.model import ProbitArima
 from cyclecap.notes import collect_notes
 
 
@@ -27,7 +28,9 @@ def test_a_shorter_window_is_adjusted_and_fitted_anew():
 
 
 def forecasts(rates):
-    return backtest.rolling_forecasts(cyclecap.fit_rates(rates, seasonal="stl").prepared, cyclecap.ModelSpec())
+    return backtest.rolling_forecasts(
+        cyclecap.fit_rates(rates, seasonal="stl").prepared, [ProbitArima(), cyclecap.Vasicek()]
+    )
 
 
 def test_no_forecast_sees_the_future():

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cyclecap.arrays import Floats
-from cyclecap.coverage.models import MIN_OBSERVATIONS
 from cyclecap.exceptions import InputError
 from cyclecap.notes import Kind, note
 
+MIN_SHARED = 12  # periods in which two units must both have residuals
 PERIODS_PER_UNIT = 10  # with fewer shared periods than this for each unit, correlations are shrunk
 
 
@@ -20,8 +20,8 @@ def innovation_correlation(errors: Floats) -> tuple[Floats, float]:
     seen = ~np.isnan(errors)
     z = np.nan_to_num(errors - np.nanmean(errors, axis=0))
     shared, squares = seen.T.astype(float) @ seen, (z**2).T @ seen
-    if shared.min() < MIN_OBSERVATIONS:
-        raise InputError(f"two of its units were observed together in fewer than {MIN_OBSERVATIONS} periods")
+    if shared.min() < MIN_SHARED:
+        raise InputError(f"two of its units were observed together in fewer than {MIN_SHARED} periods")
     norms = np.sqrt(squares * squares.T)
     correlation, intensity = z.T @ z / norms, 0.0
     off = ~np.eye(len(correlation), dtype=bool)

@@ -15,9 +15,9 @@ from cyclecap.arima import fast
 from cyclecap.arima.order import Order
 from cyclecap.arima.search import Criterion, Engine, candidates, search
 from cyclecap.arrays import Floats, Ints, blocks, padded
-from cyclecap.coverage import innovations
-from cyclecap.coverage.seasons import spread_allowance
 from cyclecap.exceptions import check_choice, listed
+from cyclecap.models import innovations
+from cyclecap.models.seasons import spread_allowance
 from cyclecap.notes import Kind, note
 
 Innovations = Literal["normal", "t"]
@@ -46,7 +46,19 @@ MODEL_COLUMNS = [
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """`order` applies to every series and `orders` to those named; any other is searched up to `max_p`, `max_q`."""
+    """The probit ARIMA model to fit to each series, or how to search for it.
+
+    Attributes:
+        order: "p,d,q" for every series, with lag lists as in "[2],1,0". By default it is searched for.
+        orders: The same by series, which goes before `order`.
+        max_p: The most autoregressive lags in a search.
+        d: The differences taken in a search.
+        max_q: The most moving-average lags in a search.
+        criterion: What a search minimises: "aic", "aicc" or "bic".
+        drift: Whether a differenced series has a mean. One with d = 0 always has.
+        innovations: "normal", or "t" for Student's t one period ahead.
+        engine: "fast", or "statsmodels", the slow reference.
+    """
 
     order: str | None = None
     orders: Mapping[str, str] = field(default_factory=dict)
@@ -67,6 +79,7 @@ class ModelSpec:
                 Order.parse(text)
 
     def candidates(self, series: str) -> tuple[Order, ...]:
+        """The orders among which the model of `series` is chosen."""
         given = self.orders.get(series, self.order)
         return (
             (Order.parse(given, self.drift),)

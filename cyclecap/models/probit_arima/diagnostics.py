@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr
 
 from cyclecap.arima import fast
-from cyclecap.arrays import Floats, blocks, ratio
-from cyclecap.coverage.fitted import batches, in_series_order
+from cyclecap.arrays import Floats, blocks, in_series_order, ratio
+from cyclecap.models.probit_arima.batches import batches
 from cyclecap.notes import Kind, note
 
 LJUNG_BOX_LAGS = 16

@@ -9,7 +9,7 @@ import pandas as pd
 from cyclecap.arima import fast
 from cyclecap.arima.order import Order
 from cyclecap.arrays import Floats, Ints, blocks, padded
-from cyclecap.coverage.models import first_usable, residuals
+from cyclecap.models.probit_arima.fitting import first_usable, residuals
 
 SETTLED_SPREAD = 1.05  # a forecast whose spread is more than this times the last period's is still starting up
 MOST_START_UP = 0.25  # of a series' observations
@@ -75,12 +75,3 @@ def batches(prepared: pd.DataFrame, models: pd.DataFrame, singly: bool = False) 
         yield Batch(
             names, order, y, first, stops - first, params, group["sigma"].to_numpy(float), group["dof"].to_numpy(float)
         )
-
-
-def in_series_order(frames: list[pd.DataFrame], names: pd.Series, columns: list[str]) -> pd.DataFrame:
-    """Tables made batch by batch, joined with their series in the order of `names`."""
-    if not frames:
-        return pd.DataFrame(columns=columns)
-    joined = pd.concat(frames, ignore_index=True)
-    order = np.argsort(pd.Index(names).get_indexer(joined["series"]), kind="stable")
-    return joined.take(order).reset_index(drop=True)[columns]

@@ -1,0 +1,73 @@
+"""Innovations of unit variance: normal where the degrees of freedom are NaN, Student's t elsewhere."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from cyclecap.arrays import Floats
+
+DOF_GRID = np.geomspace(3, 100, 36)
+
+
+def _by_kind(x: Any, dof: Any, normal: Callable[..., Floats], student: Callable[..., Floats]) -> Floats:
+    heavy = ~np.isnan(dof)
+    x, dof, mask = np.broadcast_arrays(np.asarray(x, float), dof, heavy)
+    result = np.array(normal(x))
+    if np.any(heavy):
+        result[mask] = student(x[mask], dof[mask], np.sqrt(1 - 2 / dof[mask]))
+    return result
+
+
+def tail(z: Any, dof: Any) -> Floats:
+    """P(Z > z), computed directly so that a tiny tail keeps its digits."""
+    return _by_kind(z, dof, lambda z: special.ndtr(-z), lambda z, dof, scale: special.stdtr(dof, -z / scale))
+
+
+def quantile(level: Any, dof: Any) -> Floats:
+    return _by_kind(level, dof, special.ndtri, lambda level, dof, scale: scale * special.stdtrit(dof, level))
+
+
+def fit_dof(residuals: Floats) -> Floats:
+    """Each row's most likely degrees of freedom on DOF_GRID, for standardised residuals with NaN for none."""
+    count, squares = (~np.isnan(residuals)).sum(axis=1), np.nan_to_num(residuals) ** 2
+    likelihoods = [
+        -count * (special.betaln(0.5, dof / 2) + np.log(dof - 2) / 2)
+        - (dof + 1) / 2 * np.log1p(squares / (dof - 2)).sum(axis=1)
+        for dof in DOF_GRID
+    ]
+    return DOF_GRID[np.argmax(likelihoods, axis=0)]
+
+
+def mixing(rarity: Any, dof: Any) -> Floats:
+    """What a normal surprise is multiplied by to make it one of these: 1 where the degrees of freedom are NaN.
+
+    Args:
+        rarity: A uniform draw; the smaller, the larger the multiple. Series that share it have their extremes
+            together, which is what gives a portfolio tail dependence.
+        dof: The degrees of freedom, which may differ between the series.
+    """
+    return _by_kind(rarity, dof, np.ones_like, lambda u, dof, scale: scale * np.sqrt(dof / special.chdtri(dof, 1 - u)))
+
+
+def mean_loss(mu: Floats, sigma: Floats, dof: Any) -> Floats:
+    """The mean of Φ(mu + sigma · Z): exact for a normal Z, and by quadrature over the mixing for Student's t."""
+    if np.isnan(dof).all():
+        return special.ndtr(mu / np.hypot(1, sigma))
+    nodes, weights = special.roots_sh_legendre(24)
+    total = np.zeros(np.shape(mu))
+    for node, weight in zip(nodes, weights, strict=True):  # in the cube root of the rarity, where it is smooth
+        total += 3 * node**2 * weight * special.ndtr(mu / np.hypot(1, sigma * mixing(node**3, dof)))
+    return total
+
+
+def rare_mixing(uniform: Floats, dof: Floats) -> tuple[Floats, Floats]:
+    """Importance sampling of `mixing`, with large multiples drawn far more often than they occur.
+
+    Returns:
+        The (draws, columns) multiples for uniform draws and each column's degrees of freedom, and each draw's weight.
+    """
+    kinds, codes = np.unique(dof, return_inverse=True)
+    rarity = np.clip(uniform**3, 1e-7, 1 - 1e-9)
+    return mixing(rarity[:, None], kinds)[:, codes], 3 * uniform**2

@@ -1,0 +1,1 @@
+"""The probit ARIMA model of Ferrer, Casals and Sotoca (2014)."""
