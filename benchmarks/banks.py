@@ -12,7 +12,7 @@ from measure import report, side_by_side
 from cyclecap import ModelSpec
 from cyclecap.banks import scenarios, stress
 from cyclecap.config.load import load_settings
-from cyclecap.flows.scratch import answer
+from cyclecap.runtime.scratch import answer
 from cyclecap.sources.banks import read_banks
 
 

@@ -38,7 +38,7 @@ def main(folder: str) -> None:
     large = Store(f"{folder}/store2")
     manifest = runs.load(large, "latest")
     for _ in range(999):
-        runs.seal(large, manifest | {"run_id": runs.new_manifest()["run_id"]}, None)
+        runs.seal(large, manifest | {"run_id": runs.new_id(manifest["started"])}, None)
     for form in ("table", "json"):
         one, many = side_by_side(
             *(

@@ -73,8 +73,8 @@ def replay(
 
     Example: cyclecap replay latest --tolerance 0
     """
-    from cyclecap.flows import provenance
-    from cyclecap.flows import replay as again
+    from cyclecap.audit import replay as again
+    from cyclecap.runtime import provenance
 
     with _checking(run, store) as (opened, wanted):
         manifest = runs.load(opened, wanted or "latest", tables=True)

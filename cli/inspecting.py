@@ -66,7 +66,7 @@ def show(
     opened = Store(store)
     manifest = stored.load(opened, run, tables=table is not None)
     if table is not None:
-        from cyclecap.flows.explain import rows_of
+        from cyclecap.audit.explain import rows_of
         from cyclecap.storage.artifacts import read_table
 
         frame = read_table(opened, stored.parts_of(manifest, table))
@@ -86,7 +86,8 @@ def show(
         print_rows(tables, ["table", "rows", "sha256"], form)
     else:
         code = manifest["code"]
-        facts = {key: manifest[key] for key in (*stored.SUMMARY, "error", "previous_run", "prefect_flow_run_id")}
+        recorded = dict(manifest)
+        facts = {key: recorded[key] for key in (*stored.SUMMARY, "error", "previous_run", "prefect_flow_run_id")}
         facts |= {
             "reasons": "; ".join(manifest["reasons"]),
             "code": f"{code['version']} {code['commit'] or ''}{' (dirty)' * bool(code['dirty'])}",
@@ -94,16 +95,18 @@ def show(
         for key, value in facts.items():
             if value not in (None, ""):
                 say(f"{key:20}{value}")
+        skipped = [{"skipped": entry["step"], "reason": entry["reason"]} for entry in manifest.get("skipped", ())]
         for rows, columns in (
             (manifest["sources"], ["name", "retrieved", "sha256"]),
             (manifest["steps"], ["step", "chunk", "seconds", "reused_from"]),
+            (skipped, ["skipped", "reason"]),
             (tables, ["table", "rows"]),
             (manifest["breaches"][:200], ["limit", "message"]),
             (manifest["notes"][:200], ["kind", "subject", "message"]),
         ):
             if rows:
                 say()
-                print_rows(rows, columns, form)
+                print_rows([dict(row) for row in rows], columns, form)
         if max(len(manifest["notes"]), len(manifest["breaches"])) > 200:
             progress("Only the first 200 notes and breaches are shown; --format json has them all.")
 
@@ -121,13 +124,13 @@ def explain(
 
     Example: cyclecap explain latest coverage --series credit_cards
     """
-    from cyclecap.flows import explain as lineage
+    from cyclecap.audit import explain as lineage
 
     opened = Store(store)
     manifest = stored.load(opened, run, tables=True)
     links, sources = lineage.explain(opened, manifest, table, series)
     if form == Format.json:
-        steps = [link | {"data": None if link["data"] is None else records(link["data"])} for link in links]
+        steps = [{**link, "data": None if link["data"] is None else records(link["data"])} for link in links]
         print_json({"run_id": manifest["run_id"], "steps": steps, "sources": sources})
     elif form == Format.csv:
         rows = [
@@ -180,8 +183,8 @@ def diff(
 
     Example: cyclecap diff 20260910 latest
     """
-    from cyclecap.flows import attribution
-    from cyclecap.flows import diff as changes
+    from cyclecap.audit import attribution
+    from cyclecap.audit import diff as changes
 
     opened = Store(store)
     first, second = (stored.load(opened, run, tables=True) for run in (a, b))
@@ -221,7 +224,7 @@ def report(
 
     Example: cyclecap report latest --output .
     """
-    from cyclecap.flows.results import write_reports
+    from cyclecap.audit.reports import write_reports
 
     opened = Store(store)
     folder = output or (Path() if opened.is_evidence else None)

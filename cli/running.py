@@ -1,7 +1,9 @@
 """Commands that make runs and keep them current."""
 
+import logging
 import os
 import signal
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -15,9 +17,17 @@ from cyclecap.storage.store import DEFAULT_STORE, Record, Store, raw_path
 _VINTAGE = ["name", "vintage", "retrieved", "change", "last_period", "revised_values", "file"]
 
 
-def _step_done(record: Record) -> None:
-    chunk = f" (chunk {record['chunk'] + 1})" if record["chunk"] else ""
-    progress(f"  {record['step']}{chunk}: " + ("reused" if record["reused"] else f"{record['seconds']:.1f} s"))
+def _show_each_step() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("  %(message)s"))
+    steps = logging.getLogger("cyclecap.progress")
+    steps.handlers, steps.propagate = [handler], False
+    steps.setLevel(logging.INFO)
+
+
+def _print_outcome(manifest: Mapping[str, object], *more: str, **files: str | None) -> None:
+    keys = ("run_id", "status", "error", "tasks_run", "tasks_reused", *more)
+    print_json({key: manifest[key] for key in keys} | files)
 
 
 def run(
@@ -31,36 +41,34 @@ def run(
 
     Example: cyclecap run --config cyclecap.toml
     """
-    from cyclecap.flows.recalculation import recalculate
-    from cyclecap.flows.results import StoredTables, write_reports
-    from cyclecap.flows.run import Run, open_config
+    from cyclecap.flows.server.launch import recalculate
     from cyclecap.report.contents import Contents
     from cyclecap.report.headlines import DISTRUST, headline_tables
+    from cyclecap.runtime.results import StoredTables
+    from cyclecap.runtime.run import Run, open_config
 
     settings, opened = open_config(config, store)
     if config is None and Path("cyclecap.toml").is_file():
         warn(["this run is on the bundled sample; for yours, give --config cyclecap.toml"])
-    this = Run(settings, opened, reasons=[reason] if reason else [], offline=offline, progress=_step_done)
+    this = Run(settings, opened, reasons=[reason] if reason else [])
     manifest = this.manifest
+    _show_each_step()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        recalculate(this, progress)
+        recalculate(this, offline, progress)
+        from cyclecap.audit.reports import write_reports  # not before the server is starting
+
         reports = write_reports(opened, manifest)
     except CyclecapError:
         if json:
-            print_json(
-                {key: manifest[key] for key in ("run_id", "status", "error", "tasks_run", "tasks_reused")}
-                | {"report": None, "workbook": None}
-            )
+            _print_outcome(manifest, report=None, workbook=None)
         raise
     notes = [entry for kind in DISTRUST for entry in manifest["notes"] if entry["kind"] == kind]
     warn(f"{entry['subject']}: {entry['message']}" for entry in notes)
     if json:
-        outcome = {
-            key: manifest[key]
-            for key in ("run_id", "status", "error", "tasks_run", "tasks_reused", "prefect_flow_run_id", "breaches")
-        }
-        print_json(outcome | {"report": reports[0], "workbook": reports[1], "store": opened.location})
+        _print_outcome(
+            manifest, "prefect_flow_run_id", "breaches", report=reports[0], workbook=reports[1], store=opened.location
+        )
         return
     for title, table in headline_tables(Contents(manifest, StoredTables(opened, manifest))).items():
         say(f"\n{title}\n")
@@ -131,8 +139,8 @@ def sync(
 
     Example: cyclecap sync --config live
     """
-    from cyclecap.flows import sources
-    from cyclecap.flows.run import open_config
+    from cyclecap.runtime import sources
+    from cyclecap.runtime.run import open_config
     from cyclecap.storage.presence import writing
 
     settings, opened = open_config(config, store)
@@ -185,17 +193,17 @@ def serve(
 
     Example: cyclecap serve --config live
     """
-    from cyclecap.flows.run import open_config
-    from cyclecap.flows.server import prefect_server
+    from cyclecap.flows.server.embedded import prefect_server
+    from cyclecap.runtime.run import open_config
 
     settings, opened = open_config(config, store)
     config = str(Path(config).resolve()) if config and Path(config).is_file() else config or "live"
     os.environ["PYTHONSAFEPATH"] = "1"  # flows start with `python -m`, and must not import from the user's folder
     with prefect_server(opened.location, (host, port)) as server:
         progress("Starting Prefect" if server.private else "Connecting to Prefect")
-        from cyclecap.flows import orchestration, serving
+        from cyclecap.flows.server import serving, session
 
-        orchestration.connect(server)
+        session.connect(server)
         plan = (
             f"Recalculating on '{settings.schedule.cron}', and looking for releases every "
             f"{settings.schedule.poll_minutes:g} minutes."

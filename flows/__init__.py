@@ -1,1 +1,1 @@
-"""Which task feeds which, schedules and triggers, and the life of the embedded server."""
+"""The Prefect flows. `recalculation.calculate` is the whole chain, and `subflows` has each link of it."""

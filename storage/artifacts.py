@@ -8,8 +8,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from cyclecap.exceptions import StoreError
+from cyclecap.records import Artifact
 from cyclecap.storage.schema import Schema
-from cyclecap.storage.store import Record, Store, artifact_path
+from cyclecap.storage.store import Store, artifact_path
 
 _TYPES = {"text": pa.string(), "flag": pa.bool_(), "integer": pa.int64(), "numbers": pa.list_(pa.float64())}
 
@@ -40,14 +41,14 @@ def to_arrow(frame: pd.DataFrame, schema: Schema) -> pa.Table:
     return table
 
 
-def write_table(store: Store, frame: pd.DataFrame, schema: Schema) -> Record:
+def write_table(store: Store, frame: pd.DataFrame, schema: Schema) -> Artifact:
     """A reference to the stored part: its `sha256` and `rows`."""
     sink = pa.BufferOutputStream()
     pq.write_table(to_arrow(frame, schema), sink, compression="zstd")
     return {"sha256": store.put(artifact_path, sink.getvalue().to_pybytes()), "rows": len(frame)}
 
 
-def read_arrow(store: Store, parts: list[Record], among: Mapping[str, Sequence[str]] | None = None) -> pa.Table:
+def read_arrow(store: Store, parts: list[Artifact], among: Mapping[str, Sequence[str]] | None = None) -> pa.Table:
     """`among` keeps the rows whose column has one of the values, and is applied part by part to save memory."""
     tables = []
     for part in parts:
@@ -80,5 +81,5 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
     return frame
 
 
-def read_table(store: Store, parts: list[Record], among: Mapping[str, Sequence[str]] | None = None) -> pd.DataFrame:
+def read_table(store: Store, parts: list[Artifact], among: Mapping[str, Sequence[str]] | None = None) -> pd.DataFrame:
     return to_frame(read_arrow(store, parts, among))

@@ -3,12 +3,14 @@
 import json
 import re
 import uuid
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 from cyclecap.exceptions import InputError, listed, suggest
+from cyclecap.records import Artifact, Manifest
 from cyclecap.storage import ledger, presence
-from cyclecap.storage.store import FORMAT, DamagedError, Record, Store, artifact_path, now, raw_path, sealed, sha256
+from cyclecap.storage.store import DamagedError, Record, Store, artifact_path, raw_path, sealed, sha256
 
 SUMMARY = ("run_id", "name", "status", "started", "finished", "user", "trigger", "tasks_run", "tasks_reused")
 
@@ -19,27 +21,36 @@ def manifest_path(run_id: str) -> str:
     return f"runs/{run_id}/manifest.json"
 
 
-def new_manifest() -> Record:
-    started = now()
-    run_id = re.sub(r"[-:]", "", started[:19]) + "-" + uuid.uuid4().hex[:6]
-    return {"format": FORMAT, "run_id": run_id, "status": "running", "started": started, "finished": None}
+def new_id(started: str) -> str:
+    """An id for a run that starts at this ISO time."""
+    return re.sub(r"[-:]", "", started[:19]) + "-" + uuid.uuid4().hex[:6]
 
 
-def save_progress(store: Store, manifest: Record) -> None:
-    store.write(f"active/{manifest['run_id']}.json", sealed({"process": presence.this_process(), "manifest": manifest}))
+def save_progress(store: Store, manifest: Manifest) -> None:
+    """Keep the manifest of a run under way. The order of keys in its settings can be the order of a result's rows."""
+    record = {"process": presence.this_process(), "manifest": manifest}
+    store.write(f"active/{manifest['run_id']}.json", sealed(record, keep_order=True))
 
 
-def seal(store: Store, manifest: Record, key: Any, recovering: bool = False) -> None:
+def load_progress(store: Store, run_id: str) -> Manifest:
+    """The manifest of a run under way, as last saved."""
+    return store.read_record(f"active/{run_id}.json")["manifest"]
+
+
+def _summary(manifest: Mapping[str, Any]) -> Record:
+    return {name: manifest[name] for name in SUMMARY} | {"breaches": len(manifest["breaches"])}
+
+
+def seal(store: Store, manifest: Manifest, key: Any, recovering: bool = False) -> None:
     path, data = manifest_path(manifest["run_id"]), json.dumps(manifest, indent=1, allow_nan=False).encode()
     if not store.create(path, data):
         data = store.read(path)
         manifest = _parsed(store, path, data)
-    summary = {name: manifest[name] for name in SUMMARY} | {"breaches": len(manifest["breaches"])}
-    ledger.append(store, summary | {"kind": "run", "manifest_sha256": sha256(data)}, key, once=recovering)
+    ledger.append(store, _summary(manifest) | {"kind": "run", "manifest_sha256": sha256(data)}, key, once=recovering)
     store.remove(f"active/{manifest['run_id']}.json")
 
 
-def unsealed(store: Store) -> list[Record]:
+def unsealed(store: Store) -> list[Manifest]:
     """The manifests in active/, as `running` or, where the process is gone, `interrupted`."""
     found = []
     for name in store.names("active"):
@@ -61,7 +72,7 @@ def recover(store: Store, key: Any) -> None:
 def summaries(store: Store) -> list[Record]:
     """Every run, oldest first, without opening the manifests of those that have ended."""
     active, chain = unsealed(store), ledger.entries(store)
-    found = {manifest["run_id"]: {name: manifest[name] for name in SUMMARY} | {"breaches": 0} for manifest in active}
+    found = {manifest["run_id"]: _summary(manifest) for manifest in active}
     found |= {entry["run_id"]: entry for entry in chain if entry["kind"] == "run"}
     gone, held = ledger.retired(chain), store.names("runs") if store.is_evidence else found
     return sorted(
@@ -80,7 +91,7 @@ def choose(run_ids: list[str], wanted: str) -> str:
     return matches[0]
 
 
-def _parsed(store: Store, path: str, data: bytes) -> Record:
+def _parsed(store: Store, path: str, data: bytes) -> Manifest:
     try:
         manifest = json.loads(data)
         store.check_format(manifest["format"], path)
@@ -89,15 +100,15 @@ def _parsed(store: Store, path: str, data: bytes) -> Record:
     return manifest
 
 
-def manifest_of(store: Store, summary: Record) -> Record:
+def manifest_of(store: Store, summary: Record) -> Manifest:
     """Checked against the hash in the ledger."""
     if "manifest_sha256" not in summary:
-        return store.read_record(f"active/{summary['run_id']}.json")["manifest"] | {"status": summary["status"]}
+        return {**load_progress(store, summary["run_id"]), "status": summary["status"]}
     path = manifest_path(summary["run_id"])
     return _parsed(store, path, store.read_hashed(path, summary["manifest_sha256"]))
 
 
-def load(store: Store, wanted: str, tables: bool = False) -> Record:
+def load(store: Store, wanted: str, tables: bool = False) -> Manifest:
     """With `tables`, a run whose tables were given up is refused."""
     runs = {run["run_id"]: run for run in summaries(store)}
     summary = runs[choose(list(runs), wanted)]
@@ -106,7 +117,7 @@ def load(store: Store, wanted: str, tables: bool = False) -> Record:
     return manifest_of(store, summary)
 
 
-def last_completed(store: Store, name: str) -> Record | None:
+def last_completed(store: Store, name: str) -> Manifest | None:
     """The latest run of the config with this name that has its results."""
     fitting = [
         run for run in summaries(store) if run["status"] == "completed" and run["name"] == name and not run["retired"]
@@ -114,7 +125,7 @@ def last_completed(store: Store, name: str) -> Record | None:
     return manifest_of(store, fitting[-1]) if fitting else None
 
 
-def files_of(manifest: Record) -> dict[str, tuple[str, str]]:
+def files_of(manifest: Manifest) -> dict[str, tuple[str, str]]:
     """Each file that a run refers to, with its SHA-256 and what it is."""
     files = {
         raw_path(source["sha256"]): (source["sha256"], f"raw input {source['name']}") for source in manifest["sources"]
@@ -125,7 +136,7 @@ def files_of(manifest: Record) -> dict[str, tuple[str, str]]:
     return files
 
 
-def parts_of(manifest: Record, table: str) -> list[Record]:
+def parts_of(manifest: Manifest, table: str) -> list[Artifact]:
     if table not in manifest["tables"]:
         raise InputError(
             f"run {manifest['run_id']} ({manifest['status']}) has no table '{table}'; "

@@ -5,7 +5,7 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from typing import Any, TypeVar
 
@@ -34,9 +34,10 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="microseconds")
 
 
-def sealed(record: Record) -> bytes:
-    """The record behind the SHA-256 of its exact bytes, so that any change shows."""
-    body = canonical(record)
+def sealed(record: Mapping[str, Any], keep_order: bool = False) -> bytes:
+    """The record behind the SHA-256 of its exact bytes, so that any change shows. Its keys are sorted, unless
+    `keep_order`."""
+    body = json.dumps(record, separators=(",", ":"), allow_nan=False).encode() if keep_order else canonical(record)
     return b'{"checksum":"%b","record":%b}\n' % (sha256(body).encode(), body)
 
 

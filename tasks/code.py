@@ -1,15 +1,15 @@
-"""The hash of the code that a step runs, found from its imports, so that nobody has to list it.
+"""The hash of a step's code: all that it reaches, and the tables that it declares."""
 
-It covers the step's own module, every cyclecap module that its function reaches, and the TOML files that those name.
-"""
-
-import ast
-import re
+import threading
+from contextlib import suppress
 from functools import cache
-from importlib import metadata, util
+from importlib import import_module, metadata
 from pathlib import Path
 
+from cyclecap.storage.schema import Schema
 from cyclecap.storage.store import canonical, sha256
+from cyclecap.tasks.reach import Reach, reach
+from cyclecap.tasks.step import Files, Step
 
 NUMERIC_LIBRARIES = (
     "numpy",
@@ -22,89 +22,72 @@ NUMERIC_LIBRARIES = (
     "xlrd",
     "charset-normalizer",
 )
-_IMPORT = re.compile(r"^[ \t]*from (cyclecap[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_MECHANISM = ("cyclecap.tasks.step", "cyclecap.tasks.execute")
+_parsing = threading.Lock()  # `ast.parse` is not safe in threads on Python 3.11
 
 
 @cache
-def package_folder(package: str) -> Path:
-    spec = util.find_spec(package)
-    if spec is None or spec.origin is None:
-        raise ImportError(package)
-    return Path(spec.origin).parent
+def _reach(module: str, name: str) -> Reach:
+    with _parsing:
+        return reach(module, name)
+
+
+def reach_of(step: Step) -> Reach:
+    """The code that a step's function can reach."""
+    return _reach(step.function.__module__, step.name)
+
+
+def mechanism() -> Reach:
+    """The code that hands every step its tables, and stores what it returns."""
+    return _reach("cyclecap.tasks.execute", "_compute")
 
 
 @cache
-def _file(module: str) -> Path | None:
-    package, _, name = module.rpartition(".")
-    candidate = package_folder(package) / f"{name}.py" if package else None
-    if candidate and candidate.is_file():
-        return candidate
-    return package_folder(module) / "__init__.py" if module.count(".") < 2 and util.find_spec(module) else None
+def _file_digest(file: Path) -> str:
+    return sha256(file.read_bytes())
+
+
+def _digest(code: Reach) -> str:
+    texts = {place: sha256(text.encode()) for place, text in code.texts.items()}
+    files = sorted((file.name, _file_digest(file)) for file in code.files)
+    return sha256(canonical([texts, files]))
+
+
+def _described(table: Schema | Files) -> list[object]:
+    if isinstance(table, Files):
+        return [table.name]
+    columns = [(column.name, column.unit, column.description, column.nullable) for column in table.columns]
+    return [table.name, table.description, table.key, columns]
 
 
 @cache
-def _source(module: str) -> str:
-    path = _file(module)
-    return path.read_text("utf-8") if path else ""
-
-
-@cache
-def _imports(module: str) -> dict[str, str]:
-    """The cyclecap module behind each name that a module imports. The project only uses `from cyclecap… import`."""
-    found = {}
-    for origin, names in _IMPORT.findall(_source(module)):
-        for name, alias in re.findall(r"(\w+)(?: as (\w+))?", re.sub("#.*", "", names)):
-            is_module = str(_file(origin)).endswith("__init__.py") and _file(f"{origin}.{name}")
-            found[alias or name] = f"{origin}.{name}" if is_module else origin
-    return found
-
-
-@cache
-def _digest(module: str) -> str:
-    path = _file(module)
-    data = (
-        [file.read_text("utf-8") for file in sorted(path.parent.glob("*.toml")) if file.name in _source(module)]
-        if path
-        else []
-    )
-    return sha256(canonical([_source(module), *data]))
-
-
-@cache
-def _names_by_definition(module: str) -> dict[str, set[str]]:
-    found: dict[str, set[str]] = {}
-    for node in ast.parse(_source(module)).body:
-        names = [inner for inner in ast.walk(node) if isinstance(inner, ast.Name)]
-        own = (
-            [node.name]
-            if isinstance(node, ast.FunctionDef | ast.ClassDef)
-            else [n.id for n in names if isinstance(n.ctx, ast.Store)]
-        )
-        found |= {defined: {name.id for name in names} for defined in own}
-    return found
-
-
-def modules_of(module: str, function: str) -> set[str]:
-    definitions, used, waiting = _names_by_definition(module), set[str](), [function]
-    while waiting:
-        if (name := waiting.pop()) not in used:
-            used.add(name)
-            waiting += definitions.get(name, ())
-    reached, waiting = {module}, [*_MECHANISM, *(origin for name, origin in _imports(module).items() if name in used)]
-    while waiting:
-        if (found := waiting.pop()) not in reached:
-            reached.add(found)
-            # The settings import the whole library for its types; their values are in the key anyway.
-            waiting += () if found.startswith("cyclecap.config") else _imports(found).values()
-    return reached
-
-
-@cache
-def code_hash(module: str, function: str) -> str:
-    return sha256(canonical({name: _digest(name) for name in modules_of(module, function)}))
+def code_hash(step: Step) -> str:
+    """Changes with any code or data file that the step reaches, and with the schemas that it reads and writes."""
+    declaration = {
+        "reads": [_described(table) for table in step.reads],
+        "writes": [_described(table) for table in step.writes],
+        "settings": dict(step.settings),
+    }
+    return sha256(canonical([_digest(reach_of(step)), _digest(mechanism()), declaration]))
 
 
 @cache
 def library_versions() -> dict[str, str]:
+    """The installed version of each library that can move a figure."""
     return {name: metadata.version(name) for name in NUMERIC_LIBRARIES}
+
+
+def import_libraries(step: Step) -> None:
+    """Import the parts of SciPy and statsmodels that a step may load late.
+
+    Their modules import each other in circles, which can fail when two threads enter them at once.
+    """
+    for name in sorted(reach_of(step).libraries):
+        if name.startswith(("scipy.", "statsmodels.")):
+            _import(name)
+
+
+@cache
+def _import(name: str) -> None:
+    """`name` is a module, or a name in one, whose module is then imported on the way."""
+    with suppress(ModuleNotFoundError):
+        import_module(name)

@@ -1,99 +1,94 @@
 """The one mechanism behind every step: its key, reuse, schema check, writing and lineage."""
 
 import time
-from dataclasses import asdict
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, cast
 
 import pandas as pd
 from pydantic_core import to_jsonable_python
 
 from cyclecap.exceptions import ServerError
-from cyclecap.notes import Kind, collect_notes, note
+from cyclecap.notes import Kind, Note, collect_notes, note
+from cyclecap.records import Artifact, Inputs, NoteRecord, Parts, RawReference, StepIdentity, StepRecord, StepResult
 from cyclecap.sources.files import RawFile
 from cyclecap.storage.artifacts import read_table, to_arrow, to_frame, write_table
-from cyclecap.storage.store import DamagedError, Record, Store, artifact_path, canonical, now, sealed, sha256
+from cyclecap.storage.store import DamagedError, Store, artifact_path, canonical, now, sealed, sha256
 from cyclecap.tasks.code import code_hash, library_versions
 from cyclecap.tasks.step import Files, Step
 
 
 class Call:
-    """One run of a step. It holds references to its inputs, never their content, so it travels to any worker."""
+    """One run of a step, or of one chunk of it.
+
+    It holds references to its inputs, never their content, so it travels to any worker. `settings` are the step's
+    own, by dotted path, and `store` is the store's location.
+    """
 
     # Not a dataclass, which Prefect and Dask would each take apart and rebuild.
     def __init__(
-        self,
-        step: Step,
-        chunk: int | None,
-        inputs: dict[str, list[Record]],
-        settings: dict[str, Any],
-        store: str,
-        run_id: str,
+        self, step: Step, chunk: int | None, inputs: Inputs, settings: dict[str, Any], store: str, run_id: str
     ) -> None:
-        self.step, self.chunk, self.inputs, self.settings, self.store, self.run_id = (
-            step,
-            chunk,
-            inputs,
-            settings,
-            store,
-            run_id,
-        )
+        self.step = step
+        self.chunk = chunk
+        self.inputs = inputs
+        self.settings = settings
+        self.store = store
+        self.run_id = run_id
 
-    def identity(self) -> Record:
-        """Everything that the result depends on."""
+    def identity(self) -> StepIdentity:
+        """What the result depends on, apart from the numeric libraries."""
         return {
             "step": self.step.name,
             "inputs": self.inputs,
             "settings": to_jsonable_python(self.settings),
-            "code": code_hash(self.step.function.__module__, self.step.name),
+            "code": code_hash(self.step),
         }
 
     def key(self) -> str:
+        """The name under which the store keeps the result, as this process's code and libraries give it."""
         identity = self.identity()
         # The order of a table's keys in the config can be the order of a result's rows.
         return sha256(canonical([identity, repr(identity["settings"]), library_versions()]))
 
 
-def _record(call: Call, result: Record, started: str, clock: float, reused: bool) -> Record:
-    timing = {"started": started, "seconds": round(time.perf_counter() - clock, 4)}
-    origin = {"reused": reused, "reused_from": result["run_id"] if reused else None}
-    return (
-        call.identity()
-        | {"chunk": call.chunk, "key": result["key"], "outputs": result["outputs"], "notes": result["notes"]}
-        | timing
-        | origin
-    )
+@dataclass(frozen=True)
+class Outcome:
+    """What a call adds to the manifest."""
+
+    record: StepRecord
+    notes: list[NoteRecord]
 
 
-def reuse(call: Call) -> Record | None:
-    """An earlier result, if its record and every one of its outputs are intact."""
+def note_record(entry: Note) -> NoteRecord:
+    """A note as it is stored."""
+    return {"kind": str(entry.kind), "subject": entry.subject, "message": entry.message}
+
+
+def reuse(call: Call) -> Outcome | None:
+    """An earlier result, if its record and every one of its outputs are intact. Damage is noted."""
     store, key, started, clock = Store(call.store), call.key(), now(), time.perf_counter()
-    if not store.exists(f"steps/{key}.json"):
+    path = f"steps/{key}.json"
+    if not store.exists(path):
         return None
     try:
-        result = store.read_record(f"steps/{key}.json")
+        result = cast(StepResult, store.read_record(path))
         if result["key"] != key:
-            raise DamagedError(f"steps/{key}.json is the record of another step")
-        for part in (part for parts in result["outputs"].values() for part in parts):
-            store.read_hashed(artifact_path(part["sha256"]), part["sha256"])
+            raise DamagedError(f"{path} is the record of another step")
+        for parts in result["outputs"].values():
+            for part in parts:
+                store.read_hashed(artifact_path(part["sha256"]), part["sha256"])
     except DamagedError as error:
         note(Kind.DAMAGED, call.step.name, f"was computed again, because {error}")
         return None
-    return _record(call, result, started, clock, reused=True)
+    return Outcome(_record(call, result, started, clock, reused=True), result["notes"])
 
 
-def _arguments(call: Call, store: Store) -> list[Any]:
-    arguments: list[Any] = []
-    for wanted in call.step.reads:
-        parts = call.inputs[wanted.name]
-        if isinstance(wanted, Files):
-            arguments.append({part["name"]: RawFile(part["name"], store.read_raw(part["sha256"])) for part in parts})
-        else:
-            arguments.append(read_table(store, parts) if parts else to_frame(to_arrow(pd.DataFrame(), wanted)))
-    return arguments
+def execute(call: Call, expected_key: str | None = None) -> Outcome:
+    """Reuse a call's result, or compute and store it.
 
-
-def execute(call: Call, expected_key: str | None = None) -> Record:
-    """Reuses or computes. `expected_key` is the key as the flow's own process sees it."""
+    Raises:
+        ServerError: This process gives the call another key than `expected_key`, the one that the flow gave it.
+    """
     key, started, clock = call.key(), now(), time.perf_counter()
     if expected_key not in (None, key):
         raise ServerError(f"a worker has other code or library versions than the flow, found in step {call.step.name}")
@@ -101,20 +96,45 @@ def execute(call: Call, expected_key: str | None = None) -> Record:
         if earlier := reuse(call):
             return earlier
     store = Store(call.store)
-    with collect_notes() as notes:
-        named = {parameter: call.settings[path] for parameter, path in call.step.settings.items()}
-        returned = call.step.function(*_arguments(call, store), **named)
-    outputs = {
-        schema.name: [write_table(store, part, schema) for part in (table if isinstance(table, list) else [table])]
-        for schema, table in zip(
-            call.step.writes, returned if isinstance(returned, tuple) else (returned,), strict=True
-        )
-    }
-    result: Record = {
-        "key": key,
-        "run_id": call.run_id,
-        "outputs": outputs,
-        "notes": [asdict(entry) for entry in dict.fromkeys(notes)],
-    }
+    outputs, notes = _compute(call.step, call.inputs, call.settings, store)
+    result: StepResult = {"key": key, "run_id": call.run_id, "outputs": outputs, "notes": notes}
     store.write(f"steps/{key}.json", sealed(result))
-    return _record(call, result | {"notes": [*map(asdict, damage), *result["notes"]]}, started, clock, reused=False)
+    return Outcome(_record(call, result, started, clock, reused=False), [*map(note_record, damage), *notes])
+
+
+def _compute(step: Step, inputs: Inputs, settings: dict[str, Any], store: Store) -> tuple[Parts, list[NoteRecord]]:
+    """Everything that this reaches is in every step's key."""
+    named = {parameter: settings[path] for parameter, path in step.settings.items()}
+    with collect_notes() as notes:
+        returned = step.function(*_arguments(step, inputs, store), **named)
+    outputs: Parts = {}
+    for schema, table in zip(step.writes, returned if isinstance(returned, tuple) else (returned,), strict=True):
+        chunks = (table or [pd.DataFrame()]) if isinstance(table, list) else [table]
+        outputs[schema.name] = [write_table(store, chunk, schema) for chunk in chunks]
+    return outputs, [note_record(entry) for entry in dict.fromkeys(notes)]
+
+
+def _arguments(step: Step, inputs: Inputs, store: Store) -> list[Any]:
+    arguments: list[Any] = []
+    for wanted in step.reads:
+        if isinstance(wanted, Files):
+            files = cast(list[RawReference], inputs[wanted.name])
+            arguments.append({file["name"]: RawFile(file["name"], store.read_raw(file["sha256"])) for file in files})
+        elif parts := cast(list[Artifact], inputs[wanted.name]):
+            arguments.append(read_table(store, parts))
+        else:
+            arguments.append(to_frame(to_arrow(pd.DataFrame(), wanted)))
+    return arguments
+
+
+def _record(call: Call, result: StepResult, started: str, clock: float, reused: bool) -> StepRecord:
+    return {
+        **call.identity(),
+        "chunk": call.chunk,
+        "key": result["key"],
+        "outputs": {schema.name: result["outputs"][schema.name] for schema in call.step.writes},
+        "started": started,
+        "seconds": round(time.perf_counter() - clock, 4),
+        "reused": reused,
+        "reused_from": result["run_id"] if reused else None,
+    }

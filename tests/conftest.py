@@ -5,7 +5,7 @@ import sys
 import pytest
 from support import Cli, free_port, wait_until
 
-from cyclecap.flows.server import _answers
+from cyclecap.flows.server.embedded import _answers
 
 for name in ("PREFECT_API_URL", "CYCLECAP_SIGNING_KEY", "CYCLECAP_WEBHOOK", "FDIC_API_KEY"):
     os.environ.pop(name, None)
@@ -33,7 +33,7 @@ def cli(tmp_path, monkeypatch, capsys):
 def prefect_api(homes):
     """A real server with its scheduler, as a team would already have."""
     port = free_port()
-    command = [sys.executable, "-m", "cyclecap.flows.server_process", "127.0.0.1", str(port), "full"]
+    command = [sys.executable, "-m", "cyclecap.flows.server.process", "127.0.0.1", str(port), "full"]
     settings = {
         "PREFECT_HOME": str(homes / "team"),
         "PREFECT_SERVER_UI_ENABLED": "false",

@@ -19,12 +19,10 @@ from scipy.special import ndtr
 
 from cyclecap.cli.main import main
 from cyclecap.config.load import load_settings
-from cyclecap.flows.plan import STEPS
-from cyclecap.flows.run import Run
+from cyclecap.runtime.run import Run
 from cyclecap.sources.files import RawFile
 from cyclecap.storage.artifacts import read_table
 from cyclecap.storage.store import Store
-from cyclecap.tasks.execute import execute
 
 ROOT = Path(__file__).resolve().parent.parent
 COMMAND = [sys.executable, "-P", "-m", "cyclecap"]
@@ -93,7 +91,8 @@ def write_project(folder, rates=None, extra="", base=QUICK):
 def run_directly(config, store):
     """A whole recorded run, with the tasks called in this process in place of Prefect."""
     with Run(load_settings(config), Store(store, create=True)) as run:
-        run.compute(STEPS, lambda calls: map(execute, calls))
+        run.gather()
+        run.pipeline.run(run.pipeline.plan.steps)
         run.conclude()
     return run.manifest
 

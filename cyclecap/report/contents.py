@@ -6,6 +6,8 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from cyclecap.records import Manifest
+
 TRIPLET = "capital coverage downturn_coverage coverage_sd worst_period"
 MOST_ROWS = 12  # of series or banks in one picture or table; the workbook and the store have the rest
 # What people read in place of two stored names: the shortfall is the model's, and no regulator's.
@@ -21,7 +23,7 @@ class Tables(Protocol):
 class Contents:
     """`changes` splits each change in capital since the previous run; `obstacle` says why it could not be made."""
 
-    manifest: dict[str, Any]
+    manifest: Manifest
     tables: Tables
     changes: pd.DataFrame | None = None
     obstacle: str = ""

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from cyclecap.records import RunNote
 from cyclecap.report.answers import answers
 from cyclecap.report.contents import PLAIN_NAMES, Contents, cells, shown_columns
 from cyclecap.report.headlines import DISTRUST
@@ -97,7 +98,7 @@ def _sections(c: Contents) -> list[dict[str, Any]]:
 
 def render_page(contents: Contents) -> str:
     manifest = contents.manifest
-    notes: dict[str, list[dict[str, str]]] = {title: [] for title in (*DISTRUST.values(), "Other notes")}
+    notes: dict[str, list[RunNote]] = {title: [] for title in (*DISTRUST.values(), "Other notes")}
     for entry in manifest["notes"]:
         notes[DISTRUST.get(entry["kind"], "Other notes")].append(entry)
     environment = Environment(

@@ -24,12 +24,39 @@ class _Passing(Exception):
         self.wait = wait
 
 
+class PassingError(SourceError):
+    """A try at `url` failed for a `cause` that may pass. The service asks for a `wait` of so many seconds."""
+
+    def __init__(self, url: str, cause: str, wait: float) -> None:
+        super().__init__(url, cause, wait)
+        self.url, self.cause, self.wait = url, cause, wait
+
+    def __str__(self) -> str:
+        return f"{self.url}: {self.cause}"
+
+
 @dataclass(frozen=True)
 class Client:
+    """With `caller_retries`, `get` tries once, and raises `PassingError` where it would try again."""
+
     timeout_seconds: float = 60
     retries: int = 4
     backoff_seconds: float = 2
     api_key: str | None = field(default=None, repr=False)
+    caller_retries: bool = False
+
+    def backoff(self, tries: int) -> float:
+        """The least wait, in seconds, after so many failed tries."""
+        return min(self.backoff_seconds * 2 ** (tries - 1), 60)
+
+    def pause_after(self, failure: PassingError, tries: int) -> float:
+        """The seconds to wait before the next try, which is noted. Raises `SourceError` if there is to be none."""
+        wait = max(failure.wait, self.backoff(tries))
+        if tries > self.retries or wait > MAX_WAIT_SECONDS:
+            later = f"; it asks for a wait of {wait:.0f} s" if wait > MAX_WAIT_SECONDS else ""
+            raise SourceError(f"{failure}, after {tries} {'try' if tries == 1 else 'tries'}{later}") from None
+        note(Kind.RETRIED, failure.url, f"{failure.cause}; tried again after {wait:g} s")
+        return wait
 
     def _scrubbed(self, data: bytes) -> bytes:
         for form in (self.api_key, quote_plus(self.api_key)) if self.api_key else ():
@@ -49,15 +76,11 @@ class Client:
             try:
                 body = self._once(url, parameters | ({"api_key": self.api_key} if self.api_key else {}))
             except _Passing as failure:
-                attempt, cause = attempt + 1, self._scrubbed(str(failure).encode()).decode()
-                wait = max(failure.wait, min(self.backoff_seconds * 2 ** (attempt - 1), 60))
-                if attempt > self.retries or wait > MAX_WAIT_SECONDS:
-                    later = f"; it asks for a wait of {wait:.0f} s" if wait > MAX_WAIT_SECONDS else ""
-                    raise SourceError(
-                        f"{url}: {cause}, after {attempt} {'try' if attempt == 1 else 'tries'}{later}"
-                    ) from None
-                note(Kind.RETRIED, url, f"{cause}; tried again after {wait:g} s")
-                time.sleep(wait)
+                passing = PassingError(url, self._scrubbed(str(failure).encode()).decode(), failure.wait)
+                if self.caller_retries:
+                    raise passing from None
+                attempt += 1
+                time.sleep(self.pause_after(passing, attempt))
             else:
                 if self._scrubbed(body) != body:
                     note(Kind.REPAIRED, url, "the answer echoed the API key, which is stored as ***")

@@ -61,7 +61,7 @@ def test_tables_equal_the_local_runs_even_when_a_worker_is_killed(tmp_path, buck
     assert process.returncode == 0, err
     manifest = spawn("show", json.loads(out)["run_id"], "--store", bucket, "--format", "json", cwd=tmp_path).json()
     assert manifest["tables"] == local["tables"] and spawn("verify", "--store", bucket, cwd=tmp_path).code == 0
-    ours = {"id": {"any_": [manifest["prefect_flow_run_id"]]}}
+    ours = {"parent_flow_run_id": {"any_": [manifest["prefect_flow_run_id"]]}}
     wait_until(
         lambda: {run["state_type"] for run in query(api, "task_runs", flow_runs=ours)} == {"COMPLETED"},
         "every task run to be recorded",

@@ -23,7 +23,8 @@ def test_the_sample_on_a_first_embedded_server(tmp_path):
     with closing(sqlite3.connect(tmp_path / "home/run-1/prefect.db")) as database:
         states = database.execute("select state_type, count(*) from task_run group by 1").fetchall()
         flows = database.execute("select state_type, count(*) from flow_run group by 1").fetchall()
-    assert states == [("COMPLETED", len(manifest["steps"]) + 2)] and flows == [("COMPLETED", 3)]  # two subflows
+    subflows = (ROOT / "flows/subflows.py").read_text().count("@flow(")  # Prefect wraps each in a task run
+    assert states == [("COMPLETED", len(manifest["steps"]) + subflows)] and flows == [("COMPLETED", 1 + subflows)]
     second = spawn("run", "--json", cwd=tmp_path, CYCLECAP_HOME=str(tmp_path / "unused")).json()
     assert (second["tasks_run"], second["tasks_reused"]) == (0, len(manifest["steps"])) and os.path.isfile(
         second["report"]
@@ -46,7 +47,9 @@ def test_bad_input_fails_the_flow_without_a_traceback(tmp_path, prefect_api):
     write_project(tmp_path, synthetic_rates() * 1000)
     outcome = spawn("run", "--config", "c.toml", cwd=tmp_path, PREFECT_API_URL=prefect_api)
     assert outcome.code == 2 and "rates.csv, row 2" in outcome.err and "Traceback" not in outcome.err
-    flow_run = spawn("show", "--format", "json", cwd=tmp_path).json()["prefect_flow_run_id"]
+    manifest = spawn("show", "--format", "json", cwd=tmp_path).json()
+    assert manifest["failed"] == [{"step": "ingest_rates", "chunk": None}]
+    flow_run = manifest["prefect_flow_run_id"]
     assert query(prefect_api, "flow_runs", flow_runs={"id": {"any_": [flow_run]}})[0]["state_type"] == "FAILED"
 
 

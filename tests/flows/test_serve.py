@@ -22,8 +22,8 @@ from support import (
 )
 
 from cyclecap.config.load import load_settings
-from cyclecap.flows import releases
-from cyclecap.flows.sources import gather
+from cyclecap.runtime import releases
+from cyclecap.runtime.sources import gather
 from cyclecap.storage import runs
 from cyclecap.storage.store import Store
 

@@ -9,7 +9,7 @@ import pytest
 from support import MATRICES, need, run_directly, shared, synthetic_rates, table_of, write_project
 
 from cyclecap import sample
-from cyclecap.flows.results import write_reports
+from cyclecap.audit.reports import write_reports
 from cyclecap.storage.store import Store
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "\x1b[31m[bold]x", "<r><t>x</t></r>"]

@@ -9,7 +9,7 @@ from support import INDUSTRY, MATRICES
 import cyclecap
 from cyclecap.cli.output import as_stored, records
 from cyclecap.config.load import validate
-from cyclecap.flows.scratch import answer
+from cyclecap.runtime.scratch import answer
 
 BANKS = "sample:synthetic_banks.csv"
 

@@ -12,7 +12,7 @@ from support import CARDS, ROOT, run_directly, shared, table_of
 
 import cyclecap
 from cyclecap.config.load import load_settings
-from cyclecap.flows.run import Run
+from cyclecap.runtime.run import Run
 from cyclecap.sources import fdic, fdic_fields
 from cyclecap.storage import vintages
 from cyclecap.storage.store import Store
@@ -99,7 +99,7 @@ def test_no_failure_that_answers_200_becomes_a_result(cli, service, tmp_path, ta
         pytest.raises(cyclecap.CyclecapError, match=named),
         Run(load_settings("live.toml"), Store("cyclecap-store")) as run,
     ):
-        run.start()
+        run.gather()
     assert run.manifest["status"] == "failed" and not run.manifest["tables"]
     assert len(vintages.history(Store(tmp_path / "cyclecap-store"))) == 1
 
@@ -122,7 +122,8 @@ def test_banks_are_paged_and_fred_is_read(cli, service, tmp_path):
     assert table_of("store", manifest, "banks").groupby("period").size().to_dict() == {"1998Q4": 8, "2001Q4": 8}
     assert table_of("store", manifest, "series")["series"].tolist() == ["credit_cards", "all_loans", "fed"]
     asked = len(service.requests)
-    with Run(load_settings(config), Store("store"), offline=True) as run:
+    with Run(load_settings(config), Store("store")) as run:
+        run.gather(offline=True)
         assert run.reuse_everything()
     assert len(service.requests) == asked
     assert "not published" in sync(cli, "--banks", "2030Q1").err

@@ -7,8 +7,8 @@ import pandas as pd
 from support import MATRICES, run_directly, shared, synthetic_rates, table_of, write_project
 
 import cyclecap
-from cyclecap.flows.attribution import CAUSES
-from cyclecap.flows.replay import replay
+from cyclecap.audit.attribution import CAUSES
+from cyclecap.audit.replay import replay
 from cyclecap.storage.artifacts import write_table
 from cyclecap.storage.store import Store, sha256
 from cyclecap.tasks.tables import COVERAGE

@@ -7,10 +7,13 @@ import pandas as pd
 import pytest
 from support import ROOT, computed, flip, run_directly, synthetic_rates, table_of, write_project
 
-from cyclecap.flows.plan import STEPS
+from cyclecap.config.load import load_settings
+from cyclecap.runtime.pipeline import Pipeline
+from cyclecap.runtime.sources import gather
 from cyclecap.storage.artifacts import SchemaError, to_arrow
-from cyclecap.storage.store import artifact_path
+from cyclecap.storage.store import Store, artifact_path
 from cyclecap.tasks import code, tables
+from cyclecap.tasks.execute import _compute
 
 
 def test_a_second_run_reuses_everything_and_a_level_reruns_only_what_depends_on_it(tmp_path):
@@ -29,15 +32,13 @@ def test_a_second_run_reuses_everything_and_a_level_reruns_only_what_depends_on_
 
 def test_a_changed_formula_reruns_its_step_and_diff_blames_the_code(tmp_path):
     package = shutil.copytree(ROOT / "cyclecap", tmp_path / "code/cyclecap")
-    for folder in ("cli", "config", "flows", "storage", "tasks"):
-        shutil.copytree(ROOT / folder, package / folder)
     config = write_project(tmp_path, base='[model]\norder = "0,1,0"\n[detail]\nmax_series = 0')
     run_directly(config, tmp_path / "s")
-    formula = package / "coverage/cycle.py"
+    formula = package / "models/cycle.py"
     formula.write_text(formula.read_text().replace("return highest\n", "return highest + 0.01\n"))
     script = """if True:
         from support import *
-        from cyclecap.flows.attribution import capital_changes
+        from cyclecap.audit.attribution import capital_changes
         from cyclecap.storage import runs
         new = run_directly("c.toml", "s")
         capital_changes(Store("s"), runs.load(Store("s"), new["previous_run"]), new).to_csv("changes.csv")
@@ -52,35 +53,28 @@ def test_a_changed_formula_reruns_its_step_and_diff_blames_the_code(tmp_path):
     assert (changes["code"] > 0).all() and (changes["code"] == changes["change"]).all()
 
 
-def test_a_steps_hash_covers_every_module_that_it_runs(tmp_path):
-    from cyclecap.config.load import load_settings
-    from cyclecap.flows.plan import Pipeline
-    from cyclecap.flows.sources import gather
-    from cyclecap.storage.store import Store
-    from cyclecap.tasks.execute import execute
+def test_a_steps_hash_covers_all_the_code_that_it_runs(tmp_path):
+    settings, store, ran = load_settings(), Store(tmp_path, create=True), set()
+    pipeline = Pipeline(settings, store.location, "r", gather(settings, store, offline=True))
 
-    settings, store = load_settings(), Store(tmp_path, create=True)
-    pipeline, ran = Pipeline(settings, store.location, "r", gather(settings, store, offline=True)), set()
-    for step in STEPS:
+    def trace(frame, *_):
+        module, name = frame.f_globals.get("__name__", ""), frame.f_code.co_qualname.partition(".")[0]
+        if module.startswith("cyclecap.") and not name.startswith("<"):
+            ran.add((module, name))
+
+    for step in pipeline.plan.steps:
         ran.clear()
-        sys.settrace(
-            lambda frame, *_: (
-                ran.add(frame.f_globals.get("__name__", "")) if frame.f_code.co_name != "<module>" else None
-            )
-        )
-        try:
-            pipeline.run([step], lambda calls: map(execute, calls))
-        finally:
-            sys.settrace(None)
-        ours = {name for name in ran if name.startswith("cyclecap.")} - {
-            "cyclecap.flows.plan",
-            "cyclecap.tasks.code",
-            "cyclecap.config.settings",
-        }
-        assert step.function.__module__ in ours and ours <= code.modules_of(step.function.__module__, step.name), (
-            step.name
-        )
-    assert set(pipeline.tables) == set(tables.SCHEMAS) - {"revisions"}
+        for call in pipeline.begin(step):
+            sys.settrace(trace)
+            try:
+                outputs, _ = _compute(step, call.inputs, call.settings, store)
+            finally:
+                sys.settrace(None)
+            pipeline.tables |= outputs
+        hashed = code.reach_of(step).texts | code.mechanism().texts
+        assert not [(module, name) for module, name in ran if module not in hashed and f"{module}:{name}" not in hashed]
+        assert (step.function.__module__, step.name) in ran or step.switched_off_by(settings)
+    assert {*pipeline.plan.writers} == set(tables.SCHEMAS) - {"revisions"}
 
 
 def test_library_versions_are_in_the_key(tmp_path, monkeypatch):

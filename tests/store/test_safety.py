@@ -8,7 +8,7 @@ from support import run_directly, synthetic_rates, write_project
 
 from cyclecap.config.load import load_settings
 from cyclecap.exceptions import InputError, StoreError
-from cyclecap.flows.run import Run
+from cyclecap.runtime.run import Run
 from cyclecap.storage import ledger, presence
 from cyclecap.storage.store import Store
 from cyclecap.storage.verify import verify

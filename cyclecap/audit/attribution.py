@@ -6,20 +6,21 @@ the new periods, then the settings. The parts add up to the whole; their sizes d
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from cyclecap import ratings
 from cyclecap.exceptions import InputError
-from cyclecap.flows import provenance
-from cyclecap.flows.plan import leading_to
-from cyclecap.flows.replay import settings_of
-from cyclecap.flows.scratch import compute, scratch_store
+from cyclecap.records import Manifest, Parts
+from cyclecap.runtime import provenance
+from cyclecap.runtime.run import settings_of
+from cyclecap.runtime.scratch import compute, scratch_store
 from cyclecap.sources.revisions import within_history
 from cyclecap.storage.artifacts import read_table, write_table
 from cyclecap.storage.store import Record, Store, artifact_path
+from cyclecap.tasks.plan import whole_plan
 from cyclecap.tasks.tables import SCHEMAS
 
 CAUSES = ["new_quarters", "revised_history", "settings", "code"]
@@ -27,7 +28,6 @@ _FIGURE = ["table", "subject", "horizon", "rule", "level"]
 _COMMON_NAMES = dict.fromkeys(("series", "book", "exposure"), "subject") | dict.fromkeys(
     ("horizon_periods", "horizon_years"), "horizon"
 )
-Parts = dict[str, list[Record]]
 Frames = dict[str, pd.DataFrame]
 
 
@@ -81,12 +81,12 @@ class _Family:
         joined = pd.concat(frames) if frames else pd.DataFrame(columns=[*_FIGURE, "capital"])
         return joined.set_index(_FIGURE)["capital"].astype(float)
 
-    def data(self, run: Record) -> Parts:
+    def data(self, run: Manifest) -> Parts:
         return {name: run["tables"][name] for name in self.inputs}
 
-    def recipe(self, run: Record, part: str) -> dict[str, Any]:
+    def recipe(self, run: Manifest, part: Literal["code", "settings"]) -> dict[str, Any]:
         """The `code` or the `settings` of each step behind these figures."""
-        steps = {step.name for step in leading_to(self.outputs)}
+        steps = {step.name for step in whole_plan().leading_to(self.outputs)}
         return {step["step"]: step[part] for step in run["steps"] if step["step"] in steps}
 
 
@@ -103,7 +103,7 @@ def _stored(scratch: Store, frames: Frames, chunk_size: int) -> Parts:
     return {name: [write_table(scratch, part, SCHEMAS[name]) for part in parts] for name, parts in chunks.items()}
 
 
-def _path(store: Store, family: _Family, a: Record, b: Record) -> list[pd.Series]:
+def _path(store: Store, family: _Family, a: Manifest, b: Manifest) -> list[pd.Series]:
     """Capital by today's code on the first run's data, after revisions, after the new periods, and after the
     settings."""
     today = provenance.code()["sha256"], provenance.packages()
@@ -112,11 +112,13 @@ def _path(store: Store, family: _Family, a: Record, b: Record) -> list[pd.Series
     old, new = ({name: read_table(store, parts) for name, parts in family.data(run).items()} for run in (a, b))
     with scratch_store() as scratch:
 
-        def capital(run: Record, data: Parts) -> pd.Series:
+        def capital(run: Manifest, data: Parts) -> pd.Series:
             if data == family.data(run) and (run["code"]["sha256"], run["packages"]) == today:
                 return family.figures(store, run["tables"])
             try:
-                made = compute(scratch, settings_of(run), leading_to(family.outputs, family.inputs), [], data)
+                made = compute(
+                    scratch, settings_of(run), whole_plan().leading_to(family.outputs, family.inputs), [], data
+                )
             except InputError as error:
                 raise InputError(
                     f"the change cannot be split: one run's settings do not fit the other's data: {error}"
@@ -143,7 +145,7 @@ def _named_as(figures: pd.Series, later: pd.Series) -> pd.Series:
     return figures.rename(names, level="subject") if sorted(names.values()) == sorted(scale) else figures
 
 
-def _changes(store: Store, family: _Family, a: Record, b: Record) -> pd.DataFrame:
+def _changes(store: Store, family: _Family, a: Manifest, b: Manifest) -> pd.DataFrame:
     after = family.figures(store, b["tables"])
     table = pd.concat({"before": _named_as(family.figures(store, a["tables"]), after), "after": after}, axis=1)
     table = table.assign(change=table["after"] - table["before"], **dict.fromkeys(CAUSES, 0.0))
@@ -161,8 +163,13 @@ def _changes(store: Store, family: _Family, a: Record, b: Record) -> pd.DataFram
     return table.reset_index()
 
 
-def capital_changes(store: Store, a: Record, b: Record) -> pd.DataFrame:
-    """A row for each capital figure. One that only one run has is blank on the other side."""
+def capital_changes(store: Store, a: Manifest, b: Manifest) -> pd.DataFrame:
+    """Split each change in capital from run `a` to run `b` into its causes.
+
+    Returns:
+        A row for each capital figure: `before`, `after`, `change` and a column for each of `CAUSES`, as fractions of
+        exposure. A figure that only one run has is blank on the other side.
+    """
     table = pd.concat([_changes(store, family, a, b) for family in _FAMILIES], ignore_index=True)
     table["level"] = table["level"].replace(0.0, np.nan)
     table.attrs = {

@@ -6,41 +6,47 @@ import re
 import subprocess
 from contextlib import suppress
 from importlib import metadata
+from pathlib import Path
 
-from cyclecap.flows.plan import STEPS
-from cyclecap.storage.store import Record, canonical, sha256
-from cyclecap.tasks.code import NUMERIC_LIBRARIES, code_hash, package_folder
+from cyclecap.records import Code, Manifest
+from cyclecap.storage.store import canonical, sha256
+from cyclecap.tasks.code import NUMERIC_LIBRARIES, code_hash
+from cyclecap.tasks.plan import whole_plan
 
 RELEASE_COMMITS = {"0.1.0": "4c93c83"}  # for runs made outside a checkout, which record no commit
 
 
 def user() -> str:
+    """The login name of whoever runs this."""
     try:
         return getpass.getuser()
     except (KeyError, OSError):
         return "unknown"
 
 
-def code() -> Record:
-    """`commit` and `dirty` are known only in a git checkout; `sha256` covers the code of every step anywhere."""
-    found: Record = {"version": metadata.version("cyclecap"), "commit": None, "dirty": None}
-    checkout = package_folder("cyclecap").parent
+def code() -> Code:
+    """The code that is running now."""
+    commit, dirty = None, None
+    checkout = Path(__file__).parents[2]
     with suppress(OSError, subprocess.SubprocessError):
         if (checkout / ".git").exists():
             command = ["git", "--no-optional-locks", "-C", str(checkout), "status", "--porcelain=v2", "--branch"]
             lines = subprocess.run(command, capture_output=True, text=True, check=True, timeout=20).stdout.splitlines()
-            found |= {"commit": lines[0].split()[-1], "dirty": any(not line.startswith("#") for line in lines)}
-    return found | {"sha256": sha256(canonical([code_hash(step.function.__module__, step.name) for step in STEPS]))}
+            commit = lines[0].split()[-1]
+            dirty = any(not line.startswith("#") for line in lines)
+    digest = sha256(canonical([code_hash(step) for step in whole_plan().steps]))
+    return {"version": metadata.version("cyclecap"), "commit": commit, "dirty": dirty, "sha256": digest}
 
 
 def packages() -> dict[str, str]:
+    """The platform, and the versions of Python and of every package that cyclecap requires."""
     names = [re.split(r"[^\w-]", line)[0] for line in metadata.requires("cyclecap") or () if "extra ==" not in line]
     return {"python": platform.python_version(), "platform": platform.platform()} | {
         name: metadata.version(name) for name in names
     }
 
 
-def other_code(manifest: Record) -> str | None:
+def other_code(manifest: Manifest) -> str | None:
     """In words, how the code and numeric libraries that made a run differ from those running now; None if not."""
     then, now, installed = manifest["code"], code(), packages()
     differences = []
@@ -55,7 +61,7 @@ def other_code(manifest: Record) -> str | None:
     return "; ".join(differences) or None
 
 
-def how_to_reproduce(manifest: Record) -> str:
+def how_to_reproduce(manifest: Manifest) -> str:
     """What to install so that a run replays as it was computed."""
     then = manifest["code"]
     commit = then["commit"] or RELEASE_COMMITS.get(then["version"])
@@ -66,5 +72,5 @@ def how_to_reproduce(manifest: Record) -> str:
     return f"{advice}. CHANGELOG.md lists the results that later versions correct"
 
 
-def _described(code: Record) -> str:
+def _described(code: Code) -> str:
     return f"cyclecap {code['version']}" + (f" at commit {code['commit'][:12]}" if code["commit"] else "")

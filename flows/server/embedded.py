@@ -148,7 +148,7 @@ def prefect_server(store: str, serve_on: tuple[str, int] | None = None) -> Itera
                 sys.executable,
                 "-P",
                 "-m",
-                "cyclecap.flows.server_process",
+                "cyclecap.flows.server.process",
                 host,
                 str(port),
                 "full" if serve_on else "lean",

@@ -1,13 +1,15 @@
 """Getting a run's raw inputs into the store: local files as they are, and downloads as dated vintages."""
 
 import os
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from cyclecap import periods, sample
 from cyclecap.banks.scenarios import GROWTH_YEARS
 from cyclecap.config.settings import Settings
+from cyclecap.config.sources import RateSource
 from cyclecap.exceptions import InputError, SourceError, listed
+from cyclecap.records import Source
 from cyclecap.sources.files import load
 from cyclecap.sources.revisions import revisions, within_history
 from cyclecap.storage import vintages
@@ -21,6 +23,18 @@ if TYPE_CHECKING:
     from cyclecap.sources.http import Client
 
 BANK_ROWS = "fdic:banks:"
+T = TypeVar("T")
+
+
+class Fetch(Protocol):
+    """A way to make a request, with the client's retries. `name` says what is asked for."""
+
+    def __call__(self, name: str, client: "Client", request: Callable[["Client"], T]) -> T: ...
+
+
+def fetch_directly(name: str, client: "Client", request: Callable[["Client"], T]) -> T:
+    """Make the request here, and let the client do the retrying."""
+    return request(client)
 
 
 def _local_files(settings: Settings) -> Iterator[tuple[str, str]]:
@@ -44,37 +58,45 @@ def _client(settings: Settings, keyed: bool) -> "Client":
     return Client(services.timeout_seconds, services.retries, services.backoff_seconds, key or None)
 
 
-def sync_banks(settings: Settings, store: Store, quarter: str) -> Record:
+def sync_banks(settings: Settings, store: Store, quarter: str, fetch: Fetch = fetch_directly) -> Record:
+    """Download every insured bank's row for a quarter, and return its latest vintage."""
     from cyclecap.sources.downloads import bank_rows
 
     if periods.parse(quarter).per_year != 4:
         raise InputError(f"bank rows are by quarter, such as 2007Q4, not {quarter}")
-    quarter, services = periods.label(*periods.parse(quarter)), settings.services
-    return _keep(
-        store, bank_rows(_client(settings, True), services.fdic_url, BANK_ROWS + quarter, quarter, services.page_size)
-    )
+    label, services = periods.label(*periods.parse(quarter)), settings.services
+    name = BANK_ROWS + label
+
+    def request(client: "Client") -> "Download":
+        return bank_rows(client, services.fdic_url, name, label, services.page_size)
+
+    return _keep(store, fetch(name, _client(settings, keyed=True), request))
 
 
-def sync(settings: Settings, store: Store) -> list[Record]:
-    """Downloads every source. Each one's latest vintage comes back, with `change` as `unchanged` if it is not new."""
-    found, services = [], settings.services
-    remote = [source for source in settings.rates if not source.file]
-    if remote or (settings.banks and settings.banks.download):
-        from cyclecap.sources import downloads
+def _sync_rates(settings: Settings, store: Store, source: RateSource, fetch: Fetch) -> Record:
+    from cyclecap.sources.downloads import fred_series, industry_rates
 
-        for source in remote:
-            if source.fred:
-                download = downloads.fred_series(
-                    _client(settings, False), services.fred_url, source.key, source.fred, source.unit
-                )
-            else:
-                download = downloads.industry_rates(
-                    _client(settings, True), services.fdic_url, source.key, source.fdic, source.basis or "gross"
-                )
-            found.append(_keep(store, download))
-        if settings.banks and settings.banks.download:
-            quarter = settings.banks.as_of or downloads.latest_quarter(_client(settings, True), services.fdic_url)
-            found += [sync_banks(settings, store, wanted) for wanted in _bank_quarters(quarter)]
+    def request(client: "Client") -> "Download":
+        if source.fred:
+            return fred_series(client, settings.services.fred_url, source.key, source.fred, source.unit)
+        return industry_rates(client, settings.services.fdic_url, source.key, source.fdic, source.basis or "gross")
+
+    return _keep(store, fetch(source.key, _client(settings, keyed=not source.fred), request))
+
+
+def _latest_quarter(settings: Settings, fetch: Fetch) -> str:
+    from cyclecap.sources.downloads import latest_quarter
+
+    url = settings.services.fdic_url
+    return fetch("fdic:latest-quarter", _client(settings, keyed=True), lambda client: latest_quarter(client, url))
+
+
+def sync(settings: Settings, store: Store, fetch: Fetch = fetch_directly) -> list[Record]:
+    """Download every source. Each one's latest vintage comes back, with `change` as `unchanged` if it is not new."""
+    found = [_sync_rates(settings, store, source, fetch) for source in settings.rates if not source.file]
+    if settings.banks and settings.banks.download:
+        quarter = settings.banks.as_of or _latest_quarter(settings, fetch)
+        found += [sync_banks(settings, store, wanted, fetch) for wanted in _bank_quarters(quarter)]
     return found
 
 
@@ -111,9 +133,10 @@ def _keep(store: Store, download: "Download") -> Record:
                 raise SourceError(f"{download.name}: the answer lacks {listed(lost)}, which the last vintage has")
             revised, extended = revisions(old, values), vintage["last_period"] > earlier[-1]["last_period"]
             revised_too = len(revised) or not (extended or within_history(values, old).all())
-            vintage["change"] = (
-                " and ".join(["new quarter"] * extended + ["revised history"] * bool(revised_too)) or "same data"
-            )
+            changes = ["new quarter"] if extended else []
+            if revised_too:
+                changes.append("revised history")
+            vintage["change"] = " and ".join(changes) or "same data"
             vintage |= {
                 "revised_values": len(revised),
                 "revisions": [write_table(store, revised, REVISIONS)] if len(revised) else [],
@@ -130,30 +153,42 @@ def _latest_vintages(settings: Settings, store: Store) -> list[Record]:
         quarter = settings.banks.as_of or max(held, default=None)
         names += [BANK_ROWS + wanted for wanted in _bank_quarters(quarter)] if quarter else [BANK_ROWS]
     found = {name: vintages.history(store, name) for name in names}
-    for name in (name for name, history in found.items() if not history):
-        raise InputError(f"{name} has not been downloaded; run `cyclecap sync`, or leave out --offline")
+    if absent := [name for name, history in found.items() if not history]:
+        raise InputError(f"{absent[0]} has not been downloaded; run `cyclecap sync`, or leave out --offline")
     return [history[-1] for history in found.values()]
 
 
-def gather(settings: Settings, store: Store, offline: bool) -> list[Record]:
-    """The manifest's `sources`. `digest` identifies the data, which a download can keep while its bytes change."""
-    sources = []
-    for vintage in _latest_vintages(settings, store) if offline else sync(settings, store):
-        group = BANK_FILES if vintage["name"].startswith(BANK_ROWS) else RATE_FILES
-        sources.append(
-            {"group": group.name}
-            | {key: vintage[key] for key in ("name", "origin", "retrieved", "sha256", "bytes", "digest", "vintage")}
-        )
-    for group_name, file in dict.fromkeys(_local_files(settings)):
-        data = load(file).data
-        digest, origin = store.put(raw_path, data), "bundled sample" if file.startswith(sample.PREFIX) else "local file"
-        about = {
-            "group": group_name,
-            "name": file,
-            "origin": origin,
-            "retrieved": now(),
-            "bytes": len(data),
-            "vintage": None,
-        }
-        sources.append(about | {"sha256": digest, "digest": digest})
-    return sources
+def gather(settings: Settings, store: Store, offline: bool, fetch: Fetch = fetch_directly) -> list[Source]:
+    """Get every raw input into the store, and describe each for the manifest. `offline` takes the last downloads."""
+    downloaded = _latest_vintages(settings, store) if offline else sync(settings, store, fetch)
+    local = [_keep_file(store, group, file) for group, file in dict.fromkeys(_local_files(settings))]
+    return [*map(_source_of, downloaded), *local]
+
+
+def _source_of(vintage: Record) -> Source:
+    group = BANK_FILES if vintage["name"].startswith(BANK_ROWS) else RATE_FILES
+    return {
+        "group": group.name,
+        "name": vintage["name"],
+        "origin": vintage["origin"],
+        "retrieved": vintage["retrieved"],
+        "sha256": vintage["sha256"],
+        "bytes": vintage["bytes"],
+        "digest": vintage["digest"],
+        "vintage": vintage["vintage"],
+    }
+
+
+def _keep_file(store: Store, group: str, file: str) -> Source:
+    data = load(file).data
+    digest = store.put(raw_path, data)
+    return {
+        "group": group,
+        "name": file,
+        "origin": "bundled sample" if file.startswith(sample.PREFIX) else "local file",
+        "retrieved": now(),
+        "sha256": digest,
+        "bytes": len(data),
+        "digest": digest,
+        "vintage": None,
+    }

@@ -5,13 +5,15 @@ from typing import Any
 
 import pandas as pd
 
+from cyclecap.records import Manifest
 from cyclecap.sources.revisions import revisions
 from cyclecap.storage.artifacts import read_table
-from cyclecap.storage.store import Record, Store
+from cyclecap.storage.store import Store
 from cyclecap.tasks.tables import REVISIONS
 
 
-def revised_rates(store: Store, a: Record, b: Record) -> pd.DataFrame:
+def revised_rates(store: Store, a: Manifest, b: Manifest) -> pd.DataFrame:
+    """The past rates that differ between runs `a` and `b`, as the table `revisions`."""
     if not all("rates" in run["tables"] for run in (a, b)):
         return pd.DataFrame(columns=list(REVISIONS.units))
     table = revisions(read_table(store, a["tables"]["rates"]), read_table(store, b["tables"]["rates"]), "rate")
@@ -30,15 +32,18 @@ def _leaves(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
         yield path, value
 
 
-def differences(a: Record, b: Record) -> pd.DataFrame:
-    """From the two manifests alone."""
+def differences(a: Manifest, b: Manifest) -> pd.DataFrame:
+    """Each `item` that differs, by `area`, with its value `before` and `after`. Only the manifests are read."""
 
-    def facts(run: Record) -> dict[str, Any]:
+    def facts(run: Manifest) -> dict[str, Any]:
         return {
             "data": {source["name"]: source["sha256"][:12] for source in run["sources"]},
             "settings": run["settings"],
-            "code": run["code"]
-            | {"packages": run["packages"], "step": {step["step"]: step["code"][:12] for step in run["steps"]}},
+            "code": {
+                **run["code"],
+                "packages": run["packages"],
+                "step": {step["step"]: step["code"][:12] for step in run["steps"]},
+            },
             "results": {
                 name: " ".join(f"{part['sha256'][:12]} ({part['rows']} rows)" for part in parts)
                 for name, parts in run["tables"].items()

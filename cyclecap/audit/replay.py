@@ -3,17 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from cyclecap.config.load import validate
-from cyclecap.config.settings import Settings
 from cyclecap.exceptions import InputError
-from cyclecap.flows.plan import STEPS
-from cyclecap.flows.scratch import compute, scratch_store
+from cyclecap.records import Manifest
+from cyclecap.runtime.run import settings_of
+from cyclecap.runtime.scratch import compute, scratch_store
 from cyclecap.storage.artifacts import read_table
-from cyclecap.storage.store import DamagedError, Record, Store, raw_path
-
-
-def settings_of(manifest: Record) -> Settings:
-    return validate(manifest["settings"], f"the settings of run {manifest['run_id']}")
+from cyclecap.storage.store import DamagedError, Store, raw_path
+from cyclecap.tasks.plan import whole_plan
 
 
 def compare(old: pd.DataFrame, new: pd.DataFrame, tolerance: float) -> tuple[str, float | None, str]:
@@ -22,12 +18,10 @@ def compare(old: pd.DataFrame, new: pd.DataFrame, tolerance: float) -> tuple[str
     A gap is relative to the stored value, or to a thousandth of its column's largest if that is more.
     Columns that only the new table has are passed over.
     """
-    if len(old) != len(new) or set(old) - set(new):
-        return (
-            "different",
-            None,
-            f"{len(old)} rows against {len(new)}" if len(old) != len(new) else f"no column {min(set(old) - set(new))}",
-        )
+    if len(old) != len(new):
+        return "different", None, f"{len(old)} rows against {len(new)}"
+    if lost := set(old) - set(new):
+        return "different", None, f"no column {min(lost)}"
     worst, place = 0.0, ""
     for name, unit in old.attrs["units"].items():
         a, b = (table[name].explode().astype(float) if unit == "numbers" else table[name] for table in (old, new))
@@ -37,19 +31,26 @@ def compare(old: pd.DataFrame, new: pd.DataFrame, tolerance: float) -> tuple[str
             if (unequal := a.dropna() != b.dropna()).any():
                 return "different", None, f"column {name}, row {unequal.idxmax() + 1}"
         elif a.notna().any():
-            gaps = np.nan_to_num(
-                np.abs(a.to_numpy() - b.to_numpy()) / np.maximum(a.abs().to_numpy(), max(a.abs().max() / 1000, 1e-9))
-            )
+            least_scale = max(a.abs().max() / 1000, 1e-9)
+            scale = np.maximum(a.abs().to_numpy(), least_scale)
+            gaps = np.nan_to_num(np.abs(a.to_numpy() - b.to_numpy()) / scale)
             if gaps.max() > worst:
                 worst, place = float(gaps.max()), f"column {name}, row {a.index[gaps.argmax()] + 1}"
-    return "identical" if not worst else "within tolerance" if worst <= tolerance else "different", worst, place
+    if not worst:
+        return "identical", worst, place
+    return "within tolerance" if worst <= tolerance else "different", worst, place
 
 
-def replay(store: Store, manifest: Record, tolerance: float) -> pd.DataFrame:
-    """A row for each of the run's tables. Nothing is downloaded, reused or written."""
+def replay(store: Store, manifest: Manifest, tolerance: float) -> pd.DataFrame:
+    """Recompute a run and compare each of its tables. Nothing is downloaded, reused or written.
+
+    Returns:
+        A row for each `table`: its `rows`, and the `result`, `largest_gap` and `where` that `compare` gives.
+    """
     if not manifest["tables"]:
         raise InputError(f"run {manifest['run_id']} ({manifest['status']}) has no table to replay")
-    steps = [step for step in STEPS if any(schema.name in manifest["tables"] for schema in step.writes)]
+    plan = whole_plan()
+    steps = plan.leading_to(name for name in manifest["tables"] if name in plan.writers)
     rows = []
     with scratch_store() as scratch:
         for source in manifest["sources"]:

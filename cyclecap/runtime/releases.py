@@ -3,13 +3,14 @@
 from datetime import datetime
 
 from cyclecap.config.settings import Settings
+from cyclecap.records import Source
 from cyclecap.storage import runs, vintages
-from cyclecap.storage.store import DamagedError, Record, Store
+from cyclecap.storage.store import DamagedError, Store
 
 OPERATIONAL = ("schedule", "services", "execution")  # settings that change no result
 
 
-def reasons(settings: Settings, store: Store, sources: list[Record], due: datetime) -> list[str]:
+def reasons(settings: Settings, store: Store, sources: list[Source], due: datetime) -> list[str]:
     """What the last completed run has not seen. `due` is when the schedule last fired."""
     try:
         last = runs.last_completed(store, settings.name)
@@ -18,23 +19,23 @@ def reasons(settings: Settings, store: Store, sources: list[Record], due: dateti
     if last is None:
         return ["no run has completed yet"]
     seen = {source["name"]: source for source in last["sources"]}
-    found = [
-        _change(store, seen.get(source["name"]), source)
-        for source in sources
-        if source["digest"] != seen.get(source["name"], {}).get("digest")
-    ]
+    found = []
+    for source in sources:
+        before = seen.get(source["name"])
+        if before is None or before["digest"] != source["digest"]:
+            found.append(_change(store, before, source))
     if changed := [
         name
         for name, value in settings.resolved().items()
         if name not in OPERATIONAL and value != last["settings"].get(name)
     ]:
         found.append(f"settings changed: {', '.join(changed)}")
-    if datetime.fromisoformat(last["finished"]) < due:
+    if datetime.fromisoformat(last["finished"] or last["started"]) < due:
         found.append(f"scheduled for {due:%Y-%m-%d %H:%M %Z}")
     return found
 
 
-def _change(store: Store, before: Record | None, source: Record) -> str:
+def _change(store: Store, before: Source | None, source: Source) -> str:
     if before is None:
         return f"{source['name']}: new source"
     if source["vintage"] is None:

@@ -13,7 +13,8 @@ from prefect.types.entrypoint import EntrypointType
 from cyclecap.config.settings import Settings
 from cyclecap.exceptions import ServerError
 from cyclecap.flows import deployments
-from cyclecap.flows.server import Server
+from cyclecap.flows.engine.publishing import resource
+from cyclecap.flows.server.embedded import Server
 
 
 def serve(settings: Settings, config: str, store: str, server: Server, ready: Callable[[], None]) -> None:
@@ -32,7 +33,7 @@ def serve(settings: Settings, config: str, store: str, server: Server, ready: Ca
         release = DeploymentEventTrigger(
             name=f"{settings.name}-release",
             expect={deployments.RELEASE_EVENT},
-            match={"prefect.resource.id": deployments.resource_id(settings)},
+            match=dict(resource(settings)),
             parameters={"trigger": "release"},
         )
         quarterly = Cron(

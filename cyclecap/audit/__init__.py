@@ -1,0 +1,1 @@
+"""Questions about stored runs: replay, differences, their causes, and lineage. Nothing here needs Prefect."""

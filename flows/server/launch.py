@@ -1,0 +1,45 @@
+"""A recalculation from this process, with a server found or started for it. Prefect is imported only if needed."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from cyclecap.flows.server.embedded import configured_url, prefect_server
+from cyclecap.runtime.run import Run
+from cyclecap.tasks.code import import_libraries
+
+
+def recalculate(run: Run, offline: bool, say: Callable[[str], None]) -> None:
+    """Open a run, compute it and seal it.
+
+    With no server configured, the sources are gathered first. If nothing is then left to compute, the run is recorded
+    without starting one.
+
+    Args:
+        run: A run that has not been entered.
+        offline: Whether to take the last downloads.
+        say: Is told how the run goes about it.
+    """
+    with run:
+        if configured_url(run.store.location) is None:
+            run.gather(offline)
+            if run.reuse_everything():
+                say("Nothing has changed; every step is reused.")
+                run.conclude()
+                return
+        with prefect_server(run.store.location) as server:
+            say("Starting Prefect" if server.private else "Connecting to Prefect")
+            from cyclecap.flows.server import session
+
+            if server.private:
+                _warm_up(run)
+            session.run_flow(run, server, offline)
+
+
+def _warm_up(run: Run) -> None:
+    """Load what the run will need while the server starts."""
+    for module in ("fastapi.encoders", "cyclecap.audit.reports"):  # Prefect stores parameters with the first
+        import_module(module)
+    for step in run.pipeline.plan.steps:
+        import_libraries(step)
+    if run.settings.rates:
+        import_module("cyclecap.arima.fast").warm_up()

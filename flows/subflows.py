@@ -1,0 +1,103 @@
+"""The links of the chain. Each names its steps, in any order: what they read and write decides when they run.
+
+A subflow finds the run's settings and earlier tables in the store, and returns the names of the tables that it adds.
+"""
+
+from prefect import flow
+
+from cyclecap.flows.engine.steps import run_steps
+from cyclecap.runtime.run import RunRef
+from cyclecap.tasks import banks, books, confidence, coverage, migration
+from cyclecap.tasks.ingest import ingest_banks, ingest_rates, ingest_transitions
+
+
+@flow(flow_run_name="ingest-{run.id}")
+def ingest(run: RunRef) -> list[str]:
+    """Read loss rates, rating transitions and banks from their raw files."""
+    return run_steps(
+        run,
+        ingest_rates,
+        ingest_transitions,
+        ingest_banks,
+    )
+
+
+@flow(flow_run_name="fit-{run.id}")
+def fit(run: RunRef) -> list[str]:
+    """Fit a loss model to each series, and test it."""
+    return run_steps(
+        run,
+        coverage.prepare_series,
+        coverage.fit_series,
+        coverage.diagnose_series,
+        books.select_detail,
+        books.backtest_series,
+    )
+
+
+@flow(flow_run_name="quantiles-{run.id}")
+def quantiles(run: RunRef) -> list[str]:
+    """Find each period's loss distribution and its quantiles."""
+    return run_steps(
+        run,
+        coverage.condition_losses,
+        coverage.take_quantiles,
+    )
+
+
+@flow(flow_run_name="worst-case-{run.id}")
+def worst_case(run: RunRef) -> list[str]:
+    """Rebuild the rating history, and find the capital that its worst years needed."""
+    return run_steps(
+        run,
+        migration.rebuild_years,
+        migration.find_worst_case,
+        migration.vary_worst_case,
+        migration.describe_history,
+        migration.trace_buffers,
+    )
+
+
+@flow(flow_run_name="triplets-{run.id}")
+def triplets(run: RunRef) -> list[str]:
+    """Find the capital of each series and portfolio, its coverage triplet, and how uncertain it is."""
+    return run_steps(
+        run,
+        coverage.assess_capital,
+        books.assess_given_capital,
+        books.target_ratings,
+        books.assess_portfolios,
+        books.bootstrap_capital,
+        books.vary_window,
+    )
+
+
+@flow(flow_run_name="basel-{run.id}")
+def basel(run: RunRef) -> list[str]:
+    """Find the coverage triplet of Basel's capital."""
+    return run_steps(
+        run,
+        books.compare_basel,
+    )
+
+
+@flow(flow_run_name="confidence-capital-{run.id}")
+def confidence_capital(run: RunRef) -> list[str]:
+    """Find the capital that keeps a lender a going concern."""
+    return run_steps(
+        run,
+        confidence.tabulate_confidence,
+        confidence.solve_book_confidence,
+        confidence.solve_rating_confidence,
+    )
+
+
+@flow(flow_run_name="bank-stress-test-{run.id}")
+def bank_stress_test(run: RunRef) -> list[str]:
+    """Stress each bank, and set the ranking beside the banks that failed."""
+    return run_steps(
+        run,
+        banks.build_scenarios,
+        banks.stress_each_bank,
+        banks.backtest_banks,
+    )
