@@ -6,7 +6,8 @@ from cyclecap.banks import stress
 from cyclecap.banks.analysis import StressTerms, scenarios_at, stress_at
 from cyclecap.banks.backtest import against_failures
 from cyclecap.config.settings import Prepare, Simulation, Stress
-from cyclecap.coverage.models import ModelSpec
+from cyclecap.models.probit_arima.fitting import ModelSpec
+from cyclecap.models.probit_arima.model import ProbitArima
 from cyclecap.tasks import tables as t
 from cyclecap.tasks.step import Frames, step
 
@@ -40,7 +41,7 @@ def build_scenarios(
         years=settings.years,
         classes={name: given.model_dump(exclude_none=True) for name, given in settings.classes.items()},
         treatment=prepare.model_dump(exclude={"end"}),
-        spec=spec,
+        model=ProbitArima(spec),
         seed=simulation.seed,
         points=simulation.points,
     )
