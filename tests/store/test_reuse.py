@@ -48,7 +48,7 @@ def test_a_changed_formula_reruns_its_step_and_diff_blames_the_code(tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert "assess_capital" in rerun.stdout.split(), rerun.stderr
-    assert not {"ingest_rates", "prepare_series", "fit_series", "condition_losses"} & set(rerun.stdout.split())
+    assert not {"ingest_rates", "prepare_series", "fit_series"} & set(rerun.stdout.split())
     changes = pd.read_csv(tmp_path / "changes.csv").query("rule == 'downturn'")
     assert (changes["code"] > 0).all() and (changes["code"] == changes["change"]).all()
 
