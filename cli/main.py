@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from cyclecap.cli import auditing, banks, formulas, inspecting, losses, ratings, reading, running
+from cyclecap.cli import auditing, banks, formulas, inspecting, losses, ratings, reading, running, yearly
 from cyclecap.cli.output import progress, say, warn
 from cyclecap.exceptions import CyclecapError
 from cyclecap.notes import collect_notes
@@ -19,6 +19,7 @@ for command in (
     *(inspecting.runs, inspecting.show, inspecting.explain, inspecting.diff, inspecting.report),
     *(auditing.verify, auditing.replay, auditing.export, auditing.clean, auditing.keygen),
     *(reading.read, reading.matrices),
+    *(yearly.capital, yearly.backtest, yearly.refit),
     *(losses.coverage, ratings.worst_case, formulas.basel, formulas.confidence, banks.stress),
 ):
     summary, _, example = (command.__doc__ or "").partition("\n")

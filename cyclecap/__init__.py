@@ -18,12 +18,14 @@ if TYPE_CHECKING:
         History,
         LossModel,
         ModelSpec,
+        Pooled,
         ReadOptions,
         SeriesPaths,
         TwoPeriodLosses,
         Vasicek,
         annual_matrices,
         basel_capital,
+        capital_backtest,
         confidence_capital,
         fit_rates,
         horizon_values,
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
         solvency_capital,
         stress_test,
         worst_case,
+        year_capital,
     )
 
 __all__ = [
@@ -50,12 +53,14 @@ __all__ = [
     "InputError",
     "LossModel",
     "ModelSpec",
+    "Pooled",
     "ReadOptions",
     "SeriesPaths",
     "TwoPeriodLosses",
     "Vasicek",
     "annual_matrices",
     "basel_capital",
+    "capital_backtest",
     "confidence_capital",
     "fit_rates",
     "horizon_values",
@@ -68,6 +73,7 @@ __all__ = [
     "solvency_capital",
     "stress_test",
     "worst_case",
+    "year_capital",
 ]
 
 

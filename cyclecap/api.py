@@ -21,6 +21,7 @@ from cyclecap.migration.rebuild import annual_matrices
 from cyclecap.migration.worst_case import Assumptions, worst_case
 from cyclecap.models.base import FittedSeries, History, LossModel
 from cyclecap.models.paths import SeriesPaths
+from cyclecap.models.pooled.model import Pooled
 from cyclecap.models.probit_arima.fitting import ModelSpec
 from cyclecap.models.vasicek import Vasicek
 from cyclecap.sources.banks import read_banks
@@ -30,6 +31,7 @@ from cyclecap.sources.matrices import read_matrices
 from cyclecap.sources.rates import read_rates
 from cyclecap.sources.sheet import ReadOptions
 from cyclecap.sources.yearly import read_default_rates
+from cyclecap.yearly import capital_backtest, year_capital
 
 __all__ = [
     "Appetites",
@@ -40,12 +42,14 @@ __all__ = [
     "History",
     "LossModel",
     "ModelSpec",
+    "Pooled",
     "ReadOptions",
     "SeriesPaths",
     "TwoPeriodLosses",
     "Vasicek",
     "annual_matrices",
     "basel_capital",
+    "capital_backtest",
     "confidence_capital",
     "fit_rates",
     "horizon_values",
@@ -58,6 +62,7 @@ __all__ = [
     "solvency_capital",
     "stress_test",
     "worst_case",
+    "year_capital",
 ]  # fmt: skip
 
 

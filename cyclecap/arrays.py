@@ -1,5 +1,6 @@
 """Array types, and helpers for tables that hold many series."""
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -43,3 +44,8 @@ def in_series_order(frames: list[pd.DataFrame], names: pd.Series, columns: list[
     joined = pd.concat(frames, ignore_index=True)
     order = np.argsort(pd.Index(names).get_indexer(joined["series"]), kind="stable")
     return joined.take(order).reset_index(drop=True)[columns]
+
+
+def usable_cores() -> int:
+    """How many threads can work on arrays at once."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -11,7 +11,7 @@ from cyclecap.confidence.gaussian import Appetites
 from cyclecap.coverage import against_basel, backtest, capital, conditional, portfolio, uncertainty
 from cyclecap.coverage.books import Book, Portfolios, books
 from cyclecap.coverage.cautions import with_cautions
-from cyclecap.coverage.prepare import Nonpositive, Seasonal, prepare
+from cyclecap.coverage.prepare import Nonpositive, Seasonal, prepare_for
 from cyclecap.exceptions import InputError, check_choice, listed
 from cyclecap.inputs import check_names, long_rates
 from cyclecap.models.base import FittedModel, LossModel
@@ -224,7 +224,7 @@ def fit_rates(
         rates: What `read_rates` returns, or a column a series over an index of periods. A rate is the fraction of
             the exposure lost in one period.
         spec: A `ModelSpec` for the probit ARIMA model of Ferrer, Casals and Sotoca (2014), which is the default; or
-            any `LossModel`.
+            any `LossModel`, such as `Pooled()`.
         start: The window's first period, such as "1991Q1"; by default each series' own.
         end: Its last period.
         seasonal: "auto" adjusts a series that shows a season, "stl" adjusts all, and "none" none.
@@ -251,7 +251,7 @@ def fit_rates(
     treatment: dict[str, Any] = {"nonpositive": nonpositive, "floor": floor}
     rates, model = long_rates(rates), chosen_model(spec)
     check_names(model.named_series, rates["series"])
-    prepared = prepare(rates, start=start, end=end, seasonal=seasonal, **treatment)
+    prepared = prepare_for(model, rates, start=start, end=end, seasonal=seasonal, **treatment)
     fitted = model.fit(prepared)
     if not (fitted.table["status"] == "fitted").any():
         causes = [f"{row.series}: {row.reason}" for row in fitted.table.itertuples()]

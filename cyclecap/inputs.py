@@ -11,7 +11,8 @@ from cyclecap.exceptions import InputError, suggest
 
 def check_names(names: Iterable[str], known: pd.Series) -> None:
     """Refuses a name that is not among the known series."""
-    if unknown := sorted(set(names) - set(known.unique())):
+    wanted = set(names)
+    if wanted and (unknown := sorted(wanted - set(known.unique()))):
         raise InputError(f"no series '{unknown[0]}'; {suggest(unknown[0], known.unique())}")
 
 
@@ -29,19 +30,27 @@ def long_rates(rates: pd.DataFrame | pd.Series) -> pd.DataFrame:
             .rename(columns={"value": "rate"})
         )
     rates = rates.dropna(subset="rate").astype({"series": str, "period": str, "rate": float})
-    parsed = {text: periods.parse(text) for text in rates["period"].unique()}
-    per_year = rates["period"].map({text: period.per_year for text, period in parsed.items()})
-    frequencies = per_year.groupby(rates["series"]).nunique()
-    if (frequencies > 1).any():
-        raise InputError(f"{frequencies.idxmax()}: mixes periods of different frequencies")
-    rates = rates.assign(
-        period=rates["period"].map({text: periods.label(*period) for text, period in parsed.items()}),
-        adjusted=rates.get("adjusted", False),
-    )
+    series, names = pd.factorize(rates["series"])
+    codes, texts = pd.factorize(rates["period"])
+    parsed = [periods.parse(text) for text in texts]
+    per_year, number = np.array(parsed, int).reshape(-1, 2).T[:, codes]
+    labels = [periods.label(*period) for period in parsed]
+    if labels != texts.tolist():
+        rates = rates.assign(period=pd.array(labels, "str").take(codes))
+    rates = rates.assign(adjusted=rates.get("adjusted", False))
+
+    next_series = np.diff(series)
+    if not ((next_series > 0) | ((next_series == 0) & (np.diff(number) > 0))).all():
+        order = np.lexsort((number, series))
+        rates, series, per_year, number = rates.iloc[order], series[order], per_year[order], number[order]
+    same_series = np.diff(series, prepend=-1) == 0
+    if (mixed := same_series & (np.diff(per_year, prepend=0) != 0)).any():
+        raise InputError(f"{names[series[mixed.argmax()]]}: mixes periods of different frequencies")
     for bad, cause in (
-        (rates.duplicated(["series", "period"]), "is given twice"),
-        (rates["rate"].abs() >= 1, "is 100% or more; rates are fractions"),
+        (same_series & (np.diff(number, prepend=0) == 0), "is given twice"),
+        (np.abs(rates["rate"].to_numpy()) >= 1, "is 100% or more; rates are fractions"),
     ):
-        for row in rates[bad].head(1).itertuples():
-            raise InputError(f"{row.series}: the rate of {row.period} {cause}")
-    return rates.iloc[np.lexsort((pd.factorize(rates["period"], sort=True)[0], pd.factorize(rates["series"])[0]))]
+        if bad.any():
+            row = rates.iloc[bad.argmax()]
+            raise InputError(f"{row['series']}: the rate of {row['period']} {cause}")
+    return rates

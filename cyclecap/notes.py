@@ -22,6 +22,7 @@ class Kind(StrEnum):
     ASSUMED = "assumed"  # a value or treatment was taken for want of input
     BACKTEST = "backtest"  # a model failed its back-test
     BORROWED = "borrowed"  # a figure rests on data other than the user's
+    CALM = "calm"  # a window without a credit downturn
     DAMAGED = "damaged"  # a file in the store is not what was written
     FLOORED = "floored"  # rates at or below zero
     FOLDED = "folded"  # notches were folded into letter grades
@@ -43,6 +44,7 @@ class Kind(StrEnum):
     THIN = "thin"  # few issuers or banks
     TREATED = "treated"  # banks handled by a special rule
     UNFITTED = "unfitted"  # no model, so no capital
+    UNTESTED = "untested"  # a series too short to back-test
     WITHDRAWN = "withdrawn"  # withdrawn ratings were taken out of a matrix
 
 

@@ -3,13 +3,12 @@
 Each series starts with d observed values, on which the likelihood is conditioned.
 """
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from cyclecap.arima.order import Fits, Order, inverse_roots
-from cyclecap.arrays import Floats, Ints
+from cyclecap.arrays import Floats, Ints, usable_cores
 
 _BLOCKS = 8  # for each thread, so that none waits long for another
 
@@ -156,7 +155,7 @@ def fit(y: Floats, order: Order) -> Fits:
             starts[:, :, -1] = centre[:, None] / scale
         lags, deviances, terms = np.array([*order.ar, *order.ma, 0]), np.full(len(y), np.inf), len(order.terms)
 
-        threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        threads = usable_cores()
         size = len(y) // (_BLOCKS * threads) + 1
 
         def block(first: int) -> None:

@@ -15,7 +15,7 @@ from cyclecap.basel.regimes import ASSET_CLASSES
 from cyclecap.coverage.books import Book, books
 from cyclecap.coverage.cautions import book_record
 from cyclecap.coverage.portfolio import joint_loss
-from cyclecap.coverage.prepare import prepare
+from cyclecap.coverage.prepare import fit_window
 from cyclecap.exceptions import InputError, listed, suggest
 from cyclecap.models.base import LossModel
 from cyclecap.notes import Kind, collect_notes, note
@@ -123,8 +123,7 @@ def class_scenarios(
         rows[name] = row
     used = rates[rates["series"].isin({row["series"] for row in rows.values()})]
     with collect_notes() as made:
-        prepared = prepare(used, end=as_of, **treatment)
-        fitted = {book.name: book for book in books(model.fit(prepared), {})}
+        fitted = {book.name: book for book in books(fit_window(model, used, end=as_of, **treatment), {})}
     for entry in made:
         note(entry.kind, entry.subject, f"as of {as_of}, {entry.message}")
     first_month = periods.parse(as_of).first_month

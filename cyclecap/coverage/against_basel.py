@@ -14,9 +14,21 @@ from cyclecap.basel.regimes import REGIMES
 from cyclecap.coverage.books import Book
 from cyclecap.coverage.cautions import book_record
 from cyclecap.coverage.portfolio import coverage_figures, joint_loss
+from cyclecap.models.pooled.references import evident_type
 from cyclecap.notes import Kind, collect_notes, note
 
 ASSUMED_TERMS = {"asset_class": "corporate", "lgd": 0.45, "maturity_years": 2.5}
+_TERMS_BY_TYPE: dict[str, dict[str, Any]] = {
+    "mortgages": {"asset_class": "residential_mortgage", "lgd": 0.25},
+    "credit_cards": {"asset_class": "qrre", "lgd": 0.85},
+    "individuals": {"asset_class": "other_retail"},
+    **{name: {"lgd": 0.35} for name in ("commercial_real_estate", "multifamily", "farmland")},
+}
+
+
+def terms_by_name(name: str) -> dict[str, Any]:
+    """Illustrative Basel terms for the loan type that a series' name evidently means; else the ASSUMED_TERMS."""
+    return ASSUMED_TERMS | _TERMS_BY_TYPE.get(evident_type(name) or "", {})
 
 
 def _exposures(book: Book, terms: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:

@@ -120,8 +120,11 @@ class Book:
         errors = _within(self.window, self.units, [unit.residuals() for unit in self.units])
         return horizon_correlation(self.name, errors, effects, self.correlation)
 
-    def paths(self, horizon: int) -> Paths:
-        """The units' joint paths from each of the book's origins, and last from the period after them."""
+    def paths(self, horizon: int, only_next: bool = False) -> Paths:
+        """The units' joint paths from each of the book's origins, and last from the period after them.
+
+        With `only_next`, that period is the one origin.
+        """
         if horizon % self.step:
             raise InputError(f"{self.name}: the model forecasts {self.step} periods at a time, so not {horizon}")
         if horizon * len(self.units) > MAX_DIMENSIONS * self.step:
@@ -129,8 +132,12 @@ class Book:
         shared = []
         for unit in self.units:
             rows = np.searchsorted(unit.origins, self.origins)
-            shared.append(unit.paths(horizon).take(np.append(rows, rows[-1] + 1)))
-        return Paths(shared, self.correlation_over(horizon), self.weights, self.chances)
+            following = rows[-1] + 1
+            shared.append(unit.paths(horizon).take(np.append(following if only_next else rows, following)))
+        if only_next:
+            return Paths(shared, self.correlation_over(horizon), self.weights, np.ones(1))
+        blurred = None if unit.blurred is None else unit.blurred[rows]
+        return Paths(shared, self.correlation_over(horizon), self.weights, self.chances, blurred)
 
 
 def series_book(unit: FittedSeries) -> Book:

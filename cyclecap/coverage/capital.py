@@ -7,7 +7,7 @@ import pandas as pd
 
 from cyclecap.arrays import Floats, in_series_order
 from cyclecap.exceptions import InputError
-from cyclecap.models.cycle import RULES, Cycle, triplet
+from cyclecap.models.cycle import RULES, Cycle
 
 COLUMNS = [
     "series",
@@ -29,9 +29,9 @@ def check_fractions(values: Sequence[float], what: str) -> None:
 
 
 def _assessed(losses: pd.DataFrame, cycle: Cycle, first: np.ndarray, probit: Floats) -> pd.DataFrame:
-    worst = losses.take(first + np.nanargmin(cycle.margins(probit), axis=1))
+    worst = losses.take(first + cycle.worst(probit))
     figures = {"series": worst["series"].array, "capital": cycle.loss(probit)}
-    figures |= triplet(cycle.shortfalls(probit), cycle.chances)
+    figures |= cycle.triplet(probit)
     return pd.DataFrame({**figures, "worst_period": worst["period"].array})
 
 

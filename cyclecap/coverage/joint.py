@@ -2,8 +2,7 @@
 
 The Gaussian vector is split into one factor s, along which every loss rises, and a remainder. Given the remainder,
 the loss passes a capital exactly when s passes a threshold s*, so the tail is Φ(−s*) with no sampling of s.
-Scrambled Sobol points cover the remainder, and independent scrambles give the standard errors. Student's t is a normal
-vector times a mixing variable, which is sampled with the remainder.
+Scrambled Sobol points cover the remainder, and independent scrambles give the standard errors.
 """
 
 from copy import deepcopy
@@ -14,14 +13,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
 from cyclecap.arrays import Bools, Floats, Ints
-from cyclecap.models.innovations import rare_mixing
+from cyclecap.models.cycle import without_blurred
 from cyclecap.models.paths import Paths
 from cyclecap.seeds import REPLICATES, normal_points, standard_error
 
 _PILOT = 2  # points a replicate, for periods whose tail is negligible
 _NEGLIGIBLE = 1e-5  # of the worst period's tail
 _REACH = 30.0  # of s*
-_PRECISE = 0.003  # the relative standard error of a capital above which more points are taken
 _MORE_POINTS = 8  # times as many, at each of at most two further tries
 _MOST_VALUES = 20_000_000  # origins times points times columns, in a further try
 
@@ -43,6 +41,7 @@ class Crossing:
 
     paths: Paths
     chances: Floats  # of each origin, relative to the others
+    blurred: Bools | None  # the origins that cannot be the worst
     gross: float  # the capital plus the paths' shift, which is what Σ weights · Φ meets
     cell: Ints  # origin * REPLICATES + replicate
     share: Floats  # of the pair in its cell
@@ -66,10 +65,10 @@ class Crossing:
 
     def worst(self) -> int:
         """The position of the origin with the lowest coverage."""
-        shortfalls = self.shortfalls().mean(axis=1)
-        if shortfalls.max() > 1e-190:
-            return int(shortfalls.argmax())
-        return int(self.by_cell(self.threshold).mean(axis=1).argmin())
+        shortfalls = without_blurred(self.shortfalls().mean(axis=1), self.blurred)
+        if np.nanmax(shortfalls) > 1e-190:
+            return int(np.nanargmax(shortfalls))
+        return int(np.nanargmin(without_blurred(self.by_cell(self.threshold).mean(axis=1), self.blurred)))
 
     def _under(self, rule: str, values: Floats) -> Floats:
         """Each replicate's mean over the mixture of all origins, or from the worst one."""
@@ -105,13 +104,11 @@ class Crossing:
         return estimate - self.paths.shifts, standard_error(parts - estimate[:, None] * whole) / whole.mean()
 
 
-@dataclass(frozen=True)
-class _Sample:
-    """Sobol points, as (REPLICATES, points of each, …) arrays."""
-
-    remainder: Floats  # (…, columns)
-    mixing: Floats  # (…, columns), what Student's t multiplies each deviation by
-    weight: Floats  # of each point, with a mean of 1 in each replicate
+def pairs_of(counts: Ints) -> tuple[Ints, Ints]:
+    """Given each origin's points in a replicate: every pair's cell, and its place among that cell's points."""
+    by_cell = np.repeat(counts, REPLICATES)
+    cell = np.repeat(np.arange(len(by_cell)), by_cell)
+    return cell, np.arange(len(cell)) - np.repeat(by_cell.cumsum() - by_cell, by_cell)
 
 
 class JointLoss:
@@ -124,11 +121,13 @@ class JointLoss:
         ahead: Whether the period after the window counts as an origin too.
     """
 
+    precise = 0.003  # the relative standard error of a capital above which more points are taken
+
     def __init__(self, paths: Paths, rng: np.random.Generator, points: int, ahead: bool = False) -> None:
         self.paths, self.rng, self.points = paths, rng, points
         origins = slice(None if ahead else -1)
         self.mean, self.scale, self.weights = paths.mean[origins], paths.scale[origins], paths.weights
-        self.chances = np.append(paths.chances, paths.chances[-1]) if ahead else paths.chances
+        self.chances, self.blurred = paths.cycle_of(ahead)
         covariance, spread = paths.covariance, np.sqrt(paths.covariance.diagonal())
         loading = spread
         for _ in range(3):  # the steepest direction, in the bad state of the worst period
@@ -146,7 +145,7 @@ class JointLoss:
         values, vectors = np.linalg.eigh(remainder)
         vectors *= np.sign(np.arange(1, len(values) + 1) @ vectors + 1e-9)  # LAPACK leaves the sign open
         self.remainder_factor = (vectors * np.sqrt(np.maximum(values, 0)))[:, :0:-1] / importance[:, None]
-        self._sampled: dict[int, _Sample] = {}
+        self._sampled: dict[int, Floats] = {}
 
     def at_capital(self, capital: float) -> Crossing:
         """Where the loss meets a given capital."""
@@ -156,55 +155,45 @@ class JointLoss:
         """Where it meets the capital that a rule needs at a level."""
         crossing = self._refined(float((ndtr(self.mean) @ self.weights).max()), rule, level, self.points)
         for points in (self.points * _MORE_POINTS, self.points * _MORE_POINTS**2):
-            if crossing.capital_error(rule) <= _PRECISE * crossing.gross or points * self.mean.size > _MOST_VALUES:
+            if crossing.capital_error(rule) <= self.precise * crossing.gross or points * self.mean.size > _MOST_VALUES:
                 break
             crossing = self._refined(crossing.gross, rule, level, points)
         return crossing
 
-    def _sample(self, points: int) -> _Sample:
+    def _remainder(self, points: int) -> Floats:
+        """(REPLICATES, points of each, columns) draws of the remainder."""
         columns = len(self.weights)
-        shape = (REPLICATES, points // REPLICATES, columns)
-        if points in self._sampled:
-            return self._sampled[points]
-        if self.paths.is_heavy_tailed:
-            draws = normal_points(deepcopy(self.rng), points, columns)
-            mixing, weight = rare_mixing(ndtr(draws[:, 0]), self.paths.dof)
-            weight = weight.reshape(shape[:2])
-            remainder = (draws[:, 1:] @ self.remainder_factor.T).reshape(shape)
-            sample = _Sample(remainder, mixing.reshape(shape), weight / weight.mean(axis=1, keepdims=True))
-        elif columns > 1:
+        if columns == 1:
+            return np.zeros((REPLICATES, _PILOT, 1))
+        if points not in self._sampled:
             draws = normal_points(deepcopy(self.rng), points, columns - 1)
-            sample = _Sample((draws @ self.remainder_factor.T).reshape(shape), np.ones(shape), np.ones(shape[:2]))
-        else:
-            shape = (REPLICATES, _PILOT, 1)
-            sample = _Sample(np.zeros(shape), np.ones(shape), np.ones(shape[:2]))
-        self._sampled[points] = sample
-        return sample
+            self._sampled[points] = (draws @ self.remainder_factor.T).reshape(REPLICATES, -1, columns)
+        return self._sampled[points]
+
+    def _deviations(self, remainder: Floats, origin: Ints) -> Floats:
+        """Draws of the remainder, in order of their origins, as deviations of those origins' probits."""
+        edges = np.searchsorted(origin, np.arange(self.paths.early_origins + 1))
+        for early, (first, stop) in enumerate(pairwise(edges)):
+            remainder[first:stop] = self.paths.adjusted(early, remainder[first:stop])
+        return self.scale[origin] * remainder
 
     def _refined(self, gross: float, rule: str | None, level: float, points: int) -> Crossing:
         """A pilot on few points finds the origins that matter, and only those get the whole sample."""
-        sample, origins = self._sample(points), len(self.mean)
-        if self.paths.is_heavy_tailed:  # every origin reaches the tail
-            return self._solve(sample, np.ones(origins, bool), np.zeros(origins), gross, rule, level)
-        pilot = self._solve(sample, np.zeros(origins, bool), np.zeros(origins), gross, rule, level)
+        remainder, origins = self._remainder(points), len(self.mean)
+        pilot = self._solve(remainder, np.zeros(origins, bool), np.zeros(origins), gross, rule, level)
         shortfalls = pilot.shortfalls().mean(axis=1)
         guess = pilot.by_cell(pilot.threshold).mean(axis=1)
-        return self._solve(sample, shortfalls > _NEGLIGIBLE * shortfalls.max(), guess, pilot.gross, rule, level)
+        return self._solve(remainder, shortfalls > _NEGLIGIBLE * shortfalls.max(), guess, pilot.gross, rule, level)
 
     def _solve(
-        self, sample: _Sample, dense: Bools, guess: Floats, gross: float, rule: str | None, level: float
+        self, remainder: Floats, dense: Bools, guess: Floats, gross: float, rule: str | None, level: float
     ) -> Crossing:
         """Newton's method on every threshold and, if a rule is given, on the capital together."""
-        counts = np.repeat(np.where(dense, sample.weight.shape[1], _PILOT), REPLICATES)
-        cell = np.repeat(np.arange(len(counts)), counts)
+        counts = np.where(dense, remainder.shape[1], _PILOT)
+        cell, point = pairs_of(counts)
         period = cell // REPLICATES
-        drawn = cell % REPLICATES, np.arange(len(cell)) - np.repeat(counts.cumsum() - counts, counts)
-        deviations, mixing = sample.remainder[drawn], sample.mixing[drawn]
-        edges = np.searchsorted(period, np.arange(self.paths.early_origins + 1))
-        for origin, (first, stop) in enumerate(pairwise(edges)):
-            deviations[first:stop] = self.paths.adjusted(origin, deviations[first:stop])
-        base = self.mean[period] + self.scale[period] * mixing * deviations
-        slope, share = self.slopes[period] * mixing, sample.weight[drawn] / counts[cell]
+        base = self.mean[period] + self._deviations(remainder[cell % REPLICATES, point], period)
+        slope, share = self.slopes[period], 1 / counts[period]
         threshold, log_capital = guess[period], np.log(gross)
         log_loss, steepness, moving = np.empty(len(cell)), np.empty(len(cell)), np.ones(len(cell), bool)
         for turn in range(500):
@@ -221,7 +210,8 @@ class JointLoss:
                     np.bincount(period, share * v) / REPLICATES for v in (ndtr(-aimed), density(aimed) / steepness)
                 )
                 if rule == "downturn":
-                    tail, fall = tails.max(), falls[tails.argmax()]
+                    worst = np.nanargmax(without_blurred(tails, self.blurred))
+                    tail, fall = tails[worst], falls[worst]
                 else:
                     tail, fall = np.average(tails, weights=self.chances), np.average(falls, weights=self.chances)
                 z = ndtri(np.clip(tail, 1e-300, 1 - 1e-15))
@@ -232,7 +222,9 @@ class JointLoss:
             moving = np.abs(aimed - threshold) > 1e-5  # one more step from there is exact to about 1e-10
             if not moving.any() and abs(shift) < 1e-10:
                 found = gross if rule is None else float(np.exp(log_capital))
-                return Crossing(self.paths, self.chances, found, cell, share, base, slope, aimed, steepness)
+                return Crossing(
+                    self.paths, self.chances, self.blurred, found, cell, share, base, slope, aimed, steepness
+                )
             reach = 1 / (slope[moving].max(axis=1) * (1 + turn / 10))
             threshold[moving] += np.clip(aimed[moving] - threshold[moving], -reach, reach)
         raise ArithmeticError("the joint loss quantile did not converge")

@@ -10,30 +10,53 @@ import pandas as pd
 from cyclecap.arrays import Floats
 from cyclecap.coverage.books import Book
 from cyclecap.coverage.cautions import book_record
+from cyclecap.coverage.heavy import HeavyLoss
 from cyclecap.coverage.joint import Crossing, JointLoss
 from cyclecap.coverage.single import SingleCrossing, SingleLoss
 from cyclecap.models.cycle import RULES, triplet
+from cyclecap.models.paths import Paths
 from cyclecap.notes import Kind, note
 from cyclecap.seeds import standard_error, stream
 
 IMPRECISE = 0.01  # relative standard error
 
 
-def joint_loss(book: Book, horizon: int, seed: int, points: int, ahead: bool = False) -> JointLoss | SingleLoss:
-    """The distribution of a book's loss over a horizon; with `ahead`, the period after the window is an origin too."""
-    paths = book.paths(horizon)
+def _solver(book: Book, paths: Paths, seed: int, points: int, ahead: bool) -> JointLoss | SingleLoss:
     if paths.is_heavy_tailed and len(paths.weights) == 1:
         return SingleLoss(paths, ahead)
-    return JointLoss(paths, stream(seed, "joint", *book.holdings, str(horizon)), points, ahead)
+    solver = HeavyLoss if paths.is_heavy_tailed else JointLoss
+    return solver(paths, stream(seed, "joint", *book.holdings, str(paths.spans.sum())), points, ahead)
+
+
+def joint_loss(book: Book, horizon: int, seed: int, points: int, ahead: bool = False) -> JointLoss | SingleLoss:
+    """The distribution of a book's loss over a horizon; with `ahead`, the period after the window is an origin too."""
+    return _solver(book, book.paths(horizon), seed, points, ahead)
+
+
+def next_year_losses(book: Book, levels: Sequence[float], seed: int, points: int) -> list[float]:
+    """The quantiles of a book's loss in the year after its window."""
+    loss = _solver(book, book.paths(book.per_year, only_next=True), seed, points, ahead=False)
+    return [loss.at_level("downturn", level).capital for level in levels]
 
 
 def coverage_figures(book: Book, crossing: Crossing | SingleCrossing) -> dict[str, Any]:
     """The triplet of a capital with its standard errors, and the origin of the worst horizon."""
     shortfalls = crossing.shortfalls()
-    estimates, replicates = triplet(shortfalls.mean(axis=1), crossing.chances), triplet(shortfalls.T, crossing.chances)
+    estimates = triplet(shortfalls.mean(axis=1), crossing.chances, crossing.blurred)
+    replicates = triplet(shortfalls.T, crossing.chances, crossing.blurred)
     figures: dict[str, Any] = {name: float(value) for name, value in estimates.items()}
     figures |= {f"{name}_se": float(standard_error(values)) for name, values in replicates.items()}
     return figures | {"worst_period": book.periods[crossing.worst()]}
+
+
+def _solved(loss: JointLoss | SingleLoss, rule: str, level: float) -> tuple[Crossing | SingleCrossing, str]:
+    """A rule's capital, and the rule that binds: with blurred origins, the mean can ask for more than the worst."""
+    crossing = loss.at_level(rule, level)
+    if rule == "downturn" and crossing.blurred is not None:
+        mean_shortfall = np.average(crossing.shortfalls().mean(axis=1), weights=crossing.chances)
+        if mean_shortfall > (1 - level) * (1 - 1e-9):
+            return loss.at_level("unconditional", level), "unconditional"
+    return crossing, rule
 
 
 class _Standalone:
@@ -53,8 +76,8 @@ class _Standalone:
         for alone in map(book.alone, range(len(book.units))):
             key = self.key(alone, horizon, rule, level)
             if key not in self.solved:
-                crossing = joint_loss(alone, horizon, self.seed, self.points).at_level(rule, level)
-                self.solved[key] = crossing.capital, crossing.capital_error(rule)
+                crossing, binding = _solved(joint_loss(alone, horizon, self.seed, self.points), rule, level)
+                self.solved[key] = crossing.capital, crossing.capital_error(binding)
             found.append(self.solved[key])
         return np.array(found) * book.weights[:, None]
 
@@ -97,10 +120,10 @@ def assess_books(
             loss, record = joint_loss(book, horizon, seed, points), book_record(book, horizon)
             expected_loss = np.average(book.expected_losses(horizon)[:-1], weights=book.chances)
             for rule, level in product(RULES, levels):
-                crossing = loss.at_level(rule, level)
+                crossing, binding = _solved(loss, rule, level)
                 case: dict[str, Any] = {"book": book.name, "horizon_periods": horizon, "rule": rule, "level": level}
-                row = case | _figures(book, crossing, rule, level) | {"expected_loss": expected_loss}
-                capital, error = crossing.capital, crossing.capital_error(rule)
+                row = case | _figures(book, crossing, binding, level) | {"expected_loss": expected_loss}
+                capital, error = crossing.capital, crossing.capital_error(binding)
                 row["caution"] = record.caution(capital, row["coverage"])
                 rows.append(row)
                 if book.kind == "series":
@@ -110,7 +133,7 @@ def assess_books(
                 row["capital_amount"] = capital * book.exposures.sum()
                 row["diversification_benefit"] = alone.sum() - capital
                 row["diversification_benefit_se"] = np.linalg.norm([*alone_errors, error])
-                shares, errors = crossing.contributions(rule, len(book.units))
+                shares, errors = crossing.contributions(binding, len(book.units))
                 units = {"series": book.holdings, "weight": book.weights}
                 units |= {"contribution": shares, "contribution_se": errors}
                 parts.append(pd.DataFrame(case | units | {"standalone": alone, "standalone_se": alone_errors}))

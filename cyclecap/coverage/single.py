@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import roots_sh_legendre
 
-from cyclecap.arrays import Floats
+from cyclecap.arrays import Bools, Floats
 from cyclecap.coverage.joint import density
 from cyclecap.models.cycle import Cycle
 from cyclecap.models.paths import Paths
@@ -32,13 +32,18 @@ class SingleCrossing:
         """Of each origin, relative to the others."""
         return np.ones(self.cycle.mu.shape[1]) if self.cycle.chances is None else self.cycle.chances[0]
 
+    @property
+    def blurred(self) -> Bools | None:
+        """The origins that cannot be the worst."""
+        return self.cycle.blurred
+
     def shortfalls(self) -> Floats:
         """(origins, REPLICATES) probabilities of a loss beyond the capital."""
         return np.repeat(self.cycle.shortfalls(self.probit).T, REPLICATES, axis=1)
 
     def worst(self) -> int:
         """The position of the origin with the lowest coverage."""
-        return int(self.cycle.margins(self.probit).argmin())
+        return int(self.cycle.worst(self.probit)[0])
 
     def capital_error(self, rule: str) -> float:
         """There is none."""
@@ -64,9 +69,9 @@ class SingleLoss:
 
     def __init__(self, paths: Paths, ahead: bool = False) -> None:
         origins, self.weight = slice(None if ahead else -1), float(paths.weights[0])
-        chances = np.append(paths.chances, paths.chances[-1])[origins]
+        chances, blurred = paths.cycle_of(ahead)
         mu, sigma = paths.mean[origins].T, paths.spread()[origins].T
-        self.cycle = Cycle(mu, sigma, paths.dof, chances[None], paths.shift / self.weight)
+        self.cycle = Cycle(mu, sigma, paths.dof, chances[None], paths.shift / self.weight, blurred)
 
     def at_capital(self, capital: float) -> SingleCrossing:
         """Where the loss meets a given capital."""

@@ -77,8 +77,8 @@ def bootstrap(
                     "draws": kept,
                     "capital": capital,
                     **_interval("capital", drawn.loss(drawn.capital(rule, level)), confidence),
-                    "downturn_coverage": 1 - estimate.shortfalls(probit).max(),
-                    **_interval("downturn_coverage", 1 - drawn.shortfalls(probit).max(axis=1), confidence),
+                    "downturn_coverage": estimate.triplet(probit)["downturn_coverage"][0],
+                    **_interval("downturn_coverage", drawn.triplet(probit)["downturn_coverage"], confidence),
                     "caution": record.caution(capital, level),
                 }
             )

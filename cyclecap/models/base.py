@@ -5,10 +5,10 @@ which a model may replace to be quicker or to know better. Periods are counted a
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from cyclecap import periods
-from cyclecap.arrays import Floats, Ints, blocks
+from cyclecap.arrays import Bools, Floats, Ints, blocks
 from cyclecap.exceptions import InputError
 from cyclecap.models.correlation import one_period_correlation
 from cyclecap.models.cycle import Cycle
@@ -53,13 +53,48 @@ class History:
 
 
 def histories(prepared: pd.DataFrame) -> Iterator[History]:
-    """Each series of the `prepared` table."""
-    rates, probits = prepared["rate"].to_numpy(), prepared["raw_probit"].to_numpy()
-    labels, rules = prepared["period"].array, prepared["seasonal"].array
+    """Each series of the `prepared` table; or of the `rates` table, which has no row for a gap and no probits."""
+    codes, labels = pd.factorize(prepared["period"])
+    parsed = np.array([periods.parse(label) for label in labels], int).reshape(-1, 2)
+    numbers, rates = parsed[codes, 1], prepared["rate"].to_numpy(float)
+    is_prepared = "raw_probit" in prepared
+    probits = prepared["raw_probit"].to_numpy() if is_prepared else ndtri(np.where(rates > 0, rates, np.nan))
     for name, rows in blocks(prepared["series"]):
-        per_year, first = periods.parse(labels[rows.start])
-        window = range(first, first + rows.stop - rows.start)
-        yield History(name, per_year, window, rates[rows], probits[rows], rules[rows.start])
+        window = range(int(numbers[rows.start]), int(numbers[rows.stop - 1]) + 1)
+        values = rates[rows], probits[rows]
+        if len(window) > rows.stop - rows.start:
+            with_gaps = np.full((2, len(window)), np.nan)
+            with_gaps[:, numbers[rows] - window.start] = values
+            values = with_gaps[0], with_gaps[1]
+        rule = prepared["seasonal"].iat[rows.start] if is_prepared else "none"
+        yield History(name, int(parsed[codes[rows.start], 0]), window, *values, rule)
+
+
+@dataclass(frozen=True)
+class YearCycles:
+    """A year's loss for many series that share their origins, from a model that forecasts the year directly.
+
+    Attributes:
+        names: The series.
+        periods: Each origin's label.
+        cycle: The distributions.
+        coming: The position of the origin that follows the window.
+        references: What each series borrows from.
+        borrowed: (series, origins): the share of each distribution that comes from the reference and other books.
+        scale_error: For each series, the standard error of the log of its spreads.
+        level_error: And that of its means.
+        worst_loss: The most that each series has lost in a year of its window; NaN if it has no whole year.
+    """
+
+    names: list[str]
+    periods: list[str]
+    cycle: Cycle
+    coming: int
+    references: list[str]
+    borrowed: Floats
+    scale_error: Floats
+    level_error: Floats
+    worst_loss: Floats
 
 
 class FittedSeries(ABC):
@@ -72,11 +107,13 @@ class FittedSeries(ABC):
 
     Attributes:
         chances: Each origin's relative weight in the cycle; by default they count alike.
+        blurred: Which origins are a blend of unknown states, and so cannot be the worst point; None if none is.
         step: The periods that one forecast covers: 1, or a whole year for a model that forecasts the year directly.
         caution: Why the model should not be relied on for this series, or "".
         knows_only_its_window: Whether a figure far above the series' own losses is therefore suspect.
     """
 
+    blurred: Bools | None = None
     step = 1
     caution = ""
     knows_only_its_window = True
@@ -107,7 +144,7 @@ class FittedSeries(ABC):
         """The distribution of one step from each origin, as a cycle of one series."""
         paths = self.paths(self.step)
         mu, sigma = paths.mean[None, :-1, 0], paths.spread()[None, :-1, 0]
-        return Cycle(mu, sigma, np.array([paths.dof]), self.chances[None], paths.shift)
+        return Cycle(mu, sigma, np.array([paths.dof]), self.chances[None], paths.shift, self.blurred)
 
     def resamples(self, rng: np.random.Generator, draws: int) -> Cycle | None:
         """The same under up to `draws` other estimates that the data could have given, drawn with `rng`.
@@ -148,6 +185,11 @@ class FittedModel:
         return pd.DataFrame(rows, columns=["series", "status", "reason", "caution"])
 
     @property
+    def names(self) -> list[str]:
+        """Every series, fitted or not, in order."""
+        return self.table["series"].tolist()
+
+    @property
     def by_period(self) -> bool:
         """Whether every series is forecast a period at a time, from its own window alone."""
         return all(each.step == 1 and each.knows_only_its_window for each in self.series.values())
@@ -157,20 +199,25 @@ class FittedModel:
 
         Returns:
             Two tables of `series`, `period`, and the probit's `mu`, `sigma` and `dof`. They may also have `chance`,
-            the origin's relative weight, and `shift`.
+            the origin's relative weight, `blurred` and `shift`.
         """
         frames = []
         for name, each in self.series.items():
             paths, history = each.paths(each.step), each.history
             labels = [periods.label(history.per_year, number) for number in (*each.origins, history.window.stop)]
             moments = {"mu": paths.mean[:, 0], "sigma": paths.spread()[:, 0], "dof": paths.dof}
-            extras = {"chance": np.append(each.chances, np.nan), "shift": paths.shift}
+            extras: dict[str, Any] = {"chance": np.append(each.chances, np.nan), "shift": paths.shift}
+            extras["blurred"] = False if each.blurred is None else np.append(each.blurred, False)
             frames.append(pd.DataFrame({"series": name, "period": labels, **moments, **extras}))
         if not frames:
             return pd.DataFrame(columns=DISTRIBUTION_COLUMNS), pd.DataFrame(columns=DISTRIBUTION_COLUMNS)
         table = pd.concat(frames, ignore_index=True)
         follows = table["chance"].isna()
         return table[~follows].reset_index(drop=True), table[follows].drop(columns="chance").reset_index(drop=True)
+
+    def year_cycles(self) -> list[Callable[[], YearCycles]] | None:
+        """If the model forecasts a year directly for many series at once: what works out each block of them."""
+        return None
 
     def units(self, names: Sequence[str]) -> list[FittedSeries]:
         """The series called `names`, as the units of one portfolio."""
@@ -186,9 +233,11 @@ class LossModel(ABC):
 
     Attributes:
         name: What tables call the model.
+        takes_any_rate: Whether it takes zeros, recoveries and seasons as they come, so that nothing is prepared for it.
     """
 
     name: str
+    takes_any_rate = False
 
     @property
     def variant(self) -> str:

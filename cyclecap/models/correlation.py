@@ -43,7 +43,7 @@ def one_period_correlation(name: str, errors: Floats) -> Floats:
         raise InputError(f"portfolio '{name}': {error}") from None
     if intensity:
         note(Kind.ASSUMED, name, f"its correlations are shrunk {intensity:.0%} of the way to their mean")
-    return _positive_definite(name, "correlation matrix", correlation)
+    return positive_definite(name, "correlation matrix", correlation)
 
 
 def horizon_correlation(name: str, errors: Floats, effects: Floats, one_period: Floats) -> Floats:
@@ -75,10 +75,11 @@ def horizon_correlation(name: str, errors: Floats, effects: Floats, one_period: 
     directions = effects / np.linalg.norm(effects, axis=1, keepdims=True)
     attainable = np.maximum(directions @ directions.T, 1e-6)
     correlation = np.clip(observed / attainable, one_period, 1)
-    return _positive_definite(name, "correlation matrix over a horizon", correlation)
+    return positive_definite(name, "correlation matrix over a horizon", correlation)
 
 
-def _positive_definite(name: str, what: str, correlation: Floats) -> Floats:
+def positive_definite(name: str, what: str, correlation: Floats) -> Floats:
+    """The book `name`'s correlation matrix, repaired with a note if pairwise estimates have left it inconsistent."""
     values, vectors = np.linalg.eigh(correlation)
     if values[0] >= 1e-8:
         return correlation

@@ -9,6 +9,7 @@ from scipy import special
 from cyclecap.arrays import Floats
 
 DOF_GRID = np.geomspace(3, 100, 36)
+_EVEN_DOF = np.arange(4, 21, 2)
 
 
 def _by_kind(x: Any, dof: Any, normal: Callable[..., Floats], student: Callable[..., Floats]) -> Floats:
@@ -23,6 +24,34 @@ def _by_kind(x: Any, dof: Any, normal: Callable[..., Floats], student: Callable[
 def tail(z: Any, dof: Any) -> Floats:
     """P(Z > z), computed directly so that a tiny tail keeps its digits."""
     return _by_kind(z, dof, lambda z: special.ndtr(-z), lambda z, dof, scale: special.stdtr(dof, -z / scale))
+
+
+def _even_tail(z: Floats, dof: int) -> Floats:
+    """With even degrees of freedom the tail is a short sum (Abramowitz and Stegun, 26.7.4), exact to about 1e-16."""
+    squared_cosine = (dof - 2) / (dof - 2 + z * z)
+    total = np.ones_like(z)
+    for term in range(dof // 2 - 1, 0, -1):
+        total *= squared_cosine
+        total *= (2 * term - 1) / (2 * term)
+        total += 1
+    sine = z * np.sqrt(squared_cosine / (dof - 2))
+    return np.maximum(1 - sine * total, 0) / 2
+
+
+def tail_by_row(z: Floats, dof: Floats) -> Floats:
+    """`tail` of a (rows, columns) array with degrees of freedom by row. Rows with a small even number are quicker."""
+    result, others = np.empty_like(z), np.ones(len(z), bool)
+    for even in _EVEN_DOF[np.isin(_EVEN_DOF, dof)]:
+        rows = dof == even
+        result[rows], others[rows] = _even_tail(z[rows], int(even)), False
+    result[others] = tail(z[others], dof[others, None])
+    return result
+
+
+def student_density(z: Floats, dof: Floats) -> Floats:
+    """The density of Student's t with unit variance."""
+    constant = np.exp(-special.betaln(0.5, dof / 2)) / np.sqrt(dof - 2)
+    return constant * np.exp(-(dof + 1) / 2 * np.log1p(z * z / (dof - 2)))
 
 
 def quantile(level: Any, dof: Any) -> Floats:

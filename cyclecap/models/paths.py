@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cyclecap.arrays import Floats, Ints
+from cyclecap.arrays import Bools, Floats, Ints
 from cyclecap.models import innovations
 
 
@@ -60,10 +60,18 @@ class Paths:
         correlation: Of the series' surprises.
         shares: Each series' share of the exposure.
         chances: The relative weight of each origin in the cycle; the last row of `mean` has none.
+        blurred: Which of those origins cannot be the worst point of the cycle, if any.
     """
 
-    def __init__(self, units: list[SeriesPaths], correlation: Floats, shares: Floats, chances: Floats) -> None:
-        self.steps, self.chances = len(units[0].response), chances
+    def __init__(
+        self,
+        units: list[SeriesPaths],
+        correlation: Floats,
+        shares: Floats,
+        chances: Floats,
+        blurred: Bools | None = None,
+    ) -> None:
+        self.steps, self.chances, self.blurred = len(units[0].response), chances, blurred
         self.spans = np.ones(self.steps, int) if units[0].spans is None else np.asarray(units[0].spans)
         times = self.spans if units[0].each_period else np.ones(self.steps)
         self.weights = np.outer(shares, times).ravel()
@@ -91,6 +99,14 @@ class Paths:
     def is_heavy_tailed(self) -> bool:
         """Whether any series has Student's t surprises."""
         return not np.isnan(self.dof).all()
+
+    def cycle_of(self, ahead: bool) -> tuple[Floats, Bools | None]:
+        """The origins' chances and which are blurred; with `ahead`, the period after the window is one more."""
+        if not ahead:
+            return self.chances, self.blurred
+        return np.append(self.chances, self.chances.mean()), None if self.blurred is None else np.append(
+            self.blurred, False
+        )
 
     def _columns(self, unit: int) -> slice:
         return slice(unit * self.steps, (unit + 1) * self.steps)

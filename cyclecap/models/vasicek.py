@@ -48,7 +48,10 @@ class VasicekSeries(FittedSeries):
         drawn = drawn[(~np.isnan(drawn)).sum(axis=1) > 1]
         mu, sigma = np.nanmean(drawn, axis=1), np.nanstd(drawn, axis=1, ddof=1)
         varies = sigma > 1e-9
-        return Cycle(mu[varies, None], sigma[varies, None], np.full(varies.sum(), np.nan))
+        everywhere = np.ones(len(self.origins))
+        return Cycle(
+            np.outer(mu[varies], everywhere), np.outer(sigma[varies], everywhere), np.full(varies.sum(), np.nan)
+        )
 
     def share_of_forecast_lost(self) -> float:
         """The share of periods that had a loss."""

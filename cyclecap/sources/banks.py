@@ -77,7 +77,8 @@ def read_banks(files: Sequence[File], *, options: ReadOptions | None = None) -> 
     return banks, books
 
 
-def _quarters(table: Table, column: int | None) -> np.ndarray:
+def row_quarters(table: Table, column: int | None) -> np.ndarray:
+    """Each row's quarter, from a column of dates or of quarters; blank if there is no such column."""
     if column is None:
         return np.full(len(table), "")
     if "Q" in table.text(column)[0].upper() and is_period(table.text(column)[0]):
@@ -88,7 +89,8 @@ def _quarters(table: Table, column: int | None) -> np.ndarray:
     return np.array([periods.label(4, number) for number in distinct.tolist()])[codes]
 
 
-def _ids(table: Table, column: int) -> pd.Series:
+def bank_ids(table: Table, column: int) -> pd.Series:
+    """Each row's bank, as text."""
     table.refuse(table.empty(column), column, "stands where the bank's identifier belongs")
     ids = table.body.columns[column].to_pandas()
     table.refuse(
@@ -122,7 +124,10 @@ def _fdic(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
         **{name: _labels(table, field, *["NAME"] * (name == "name")) for name, field in BANK_LABELS.items()},
         peer_group="",
     )
-    banks["cert"], banks["period"] = _ids(table, table.require("CERT")), _quarters(table, table.require("REPDTE"))
+    banks["cert"], banks["period"] = (
+        bank_ids(table, table.require("CERT")),
+        row_quarters(table, table.require("REPDTE")),
+    )
     table.refuse_repeats(pd.factorize(banks["cert"] + banks["period"])[0], lambda row: f"bank {banks['cert'][row]}")
     summed = ["tier2", "reserves", "noncurrent", "profit"]
     blank = banks[summed].isna().any(axis=1) | raw[list(BANK_LOANS)].isna().any(axis=1)
@@ -177,7 +182,7 @@ def _supervisory(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
         table.refuse(((rows[name] < 0) | (rows[name] > limit)).to_numpy(), places[name], f"is not from 0 to {limit}")
     rows = rows.assign(**{name: _labels(table, name) for name in ("asset_class", "basel_class", "name", "peer_group")})
     rows = rows.assign(
-        cert=_ids(table, table.require(*_BANK)), period=_quarters(table, table.find("period", "quarter", "date"))
+        cert=bank_ids(table, table.require(*_BANK)), period=row_quarters(table, table.find("period", "quarter", "date"))
     )
     rows["basel_class"] = rows["basel_class"].map(slug)
     table.refuse(
@@ -218,4 +223,6 @@ def read_failures(file: File, *, options: ReadOptions | None = None) -> pd.DataF
             file, chosen, lambda sheet: find_table(sheet, named(_BANK, dates), chosen), "columns cert and closing_date"
         )
     )
-    return pd.DataFrame({"cert": _ids(table, table.require(*_BANK)), "period": _quarters(table, table.require(*dates))})
+    return pd.DataFrame(
+        {"cert": bank_ids(table, table.require(*_BANK)), "period": row_quarters(table, table.require(*dates))}
+    )

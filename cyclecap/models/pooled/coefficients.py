@@ -1,0 +1,76 @@
+"""The shipped coefficients: a set for each year, fitted on data to the end of that year alone."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cyclecap.models.pooled.lumps import Lump
+from cyclecap.models.pooled.momentum import Momentum
+
+FILE = Path(__file__).with_name("coefficients.json")
+FIRST_YEAR = 2000
+_DIGITS = 4
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """Everything that the pooled model has learnt from other series.
+
+    Attributes:
+        year: The last year of the data.
+        quarterly: The momentum of quarterly and monthly series.
+        annual: That of annual series.
+        mean_rate: All loans' mean annual loss, which stands in for a reference in quarters that it lacks.
+        gap_scale: The scale of a smooth series' gap to its reference, around its own mean.
+        cycle_correlation: The mean correlation of two loan types' errors three years ahead.
+        momentum_error: The standard error of the log of momentum's scales.
+        next_lump: The lump in the coming year.
+        cycle_lump: The lump in any of the next five.
+        lump_error: The standard error of the log of the lumps' scales.
+        bank_years: The outcomes that the lumps were fitted to.
+    """
+
+    year: int
+    quarterly: Momentum
+    annual: Momentum
+    mean_rate: float
+    gap_scale: float
+    cycle_correlation: float
+    momentum_error: float
+    next_lump: Lump
+    cycle_lump: Lump
+    lump_error: float
+    bank_years: int
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _rounded(inner) for name, inner in value.items()}
+    return value if isinstance(value, int) else (np.round(value, _DIGITS) + 0.0).tolist()
+
+
+def as_json(sets: list[Coefficients]) -> str:
+    """The text of the shipped file, with a line a year."""
+    return "[\n" + ",\n".join(json.dumps(_rounded(asdict(each))) for each in sets) + "\n]\n"
+
+
+@cache
+def shipped() -> dict[int, Coefficients]:
+    """By year."""
+    sets = {}
+    for record in json.loads(FILE.read_text("utf-8")):
+        for name in ("quarterly", "annual"):
+            record[name] = Momentum(np.array(record[name]["slopes"]), np.array(record[name]["scales"]))
+        for name in ("next_lump", "cycle_lump"):
+            record[name] = Lump(**record[name])
+        sets[record["year"]] = Coefficients(**record)
+    return sets
+
+
+def known_before(quarter: int) -> Coefficients:
+    """The latest set whose data ends before a quarter; the first set, if there is none."""
+    return shipped()[min(max(quarter // 4 - 1, FIRST_YEAR), max(shipped()))]

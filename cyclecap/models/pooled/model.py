@@ -1,0 +1,288 @@
+"""The pooled model behind the loss-model interface."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from cyclecap import periods
+from cyclecap.arrays import Floats, in_series_order
+from cyclecap.exceptions import InputError, listed, suggest
+from cyclecap.models.base import FittedModel, FittedSeries, History, LossModel, YearCycles, histories
+from cyclecap.models.correlation import positive_definite
+from cyclecap.models.pooled.coefficients import FIRST_YEAR, known_before
+from cyclecap.models.pooled.grid import Quarters
+from cyclecap.models.pooled.references import ALL_LOANS, evident_type, loan_types
+from cyclecap.models.pooled.series import PooledSeries, prior_correlation
+from cyclecap.models.pooled.states import Reference, States
+from cyclecap.notes import Kind, note
+
+EVERY_SERIES = "*"
+_GRID_FROM = 1984 * 4
+_BLOCK = 500  # series; few enough for their arrays to stay in the processor's cache
+_CARRIED = 4  # quarters past its end for which a reference repeats its last year
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Series that are worked out together: they share a grid and a frequency."""
+
+    histories: list[History]
+    quarters: list[Quarters]
+    grid: range
+    reference: Reference
+
+    def states(self) -> States:
+        rates = np.array([each.on(self.grid) for each in self.quarters])
+        return States(self.grid, rates, self.quarters[0].annual, self.reference, known_before(self.grid.stop))
+
+
+def _carried_on(reference: Quarters, grid: range) -> Floats:
+    """A reference on a grid. The user's data often runs a quarter or two past the last that is published."""
+    rates = reference.on(grid)
+    end = reference.stop - grid.start
+    for at in range(max(end, 4), min(end + _CARRIED, len(grid))):
+        rates[at] = rates[at - 4]
+    return rates
+
+
+class Pooled(LossModel):
+    """A year's loss from how many other series have moved, for short, calm and lumpy series as well as long ones.
+
+    It takes zeros and recoveries as data, has heavy tails, and counts states that the window never reached. Each
+    series is assessed at its own last period, with the references and coefficients that were known then.
+
+    Args:
+        like: By series, the reference whose cycle it borrows: one of the FDIC's loan types, such as "credit_cards", or
+            a series of `references`. The key "*" stands for every other series. Otherwise a name that evidently means
+            a loan type is matched to it, and any other borrows from all loans. A note says which.
+        references: Series of your own to borrow from, as `read_rates` returns them. They go before a loan type of the
+            same name.
+    """
+
+    name = "pooled"
+    takes_any_rate = True
+
+    def __init__(self, like: Mapping[str, str] | None = None, references: pd.DataFrame | None = None) -> None:
+        self.like, self.references = dict(like or {}), references
+        own = [] if references is None else histories(references[references["series"].isin(self.like.values())])
+        self._own = {each.name: Quarters.of(each.rates, each.window.start, each.per_year) for each in own}
+        for series, wanted in self.like.items():
+            if wanted not in self._own and wanted not in loan_types():
+                known = [*loan_types(), *([] if references is None else references["series"].unique())]
+                raise InputError(f"{series}: there is no reference '{wanted}' to be like; {suggest(wanted, known)}")
+
+    @classmethod
+    def among(cls, rates: pd.DataFrame, like: Mapping[str, str], references: pd.DataFrame | None = None) -> Self:
+        """The model where `like` may also name a series of `rates`, after those of `references` and the loan types."""
+        known = {*loan_types(), *([] if references is None else references["series"].unique())}
+        if wanted := set(like.values()) - known:
+            references = pd.concat([references, rates[rates["series"].isin(wanted)]])
+        return cls(like, references)
+
+    @property
+    def named_series(self) -> list[str]:
+        """Those that `like` names."""
+        return [name for name in self.like if name != EVERY_SERIES]
+
+    def reference_of(self, name: str) -> tuple[str, str]:
+        """The reference of the series `name`, and how it was chosen: `given`, `by name` or `default`."""
+        if given := self.like.get(name) or self.like.get(EVERY_SERIES):
+            return given, "given"
+        matched = evident_type(name)
+        return (matched, "by name") if matched else (ALL_LOANS, "default")
+
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        """Each copy in `names` keeps its original's reference."""
+        chosen = {old: self.reference_of(old)[0] for old in set(names.values())}
+        return type(self)({new: chosen[old] for new, old in names.items()}, self.references)
+
+    def usable_from(self, history: History) -> int:
+        """Every period of a `history` is."""
+        return 0
+
+    def fit_series(self, history: History) -> FittedSeries:
+        """One `history`; none is refused."""
+        return FittedPooled(self, [history]).series[history.name]
+
+    def fit(self, prepared: pd.DataFrame) -> "FittedPooled":
+        """Every series of the `prepared` table, of which only `series`, `period` and `rate` are used."""
+        fitted = FittedPooled(self, list(histories(prepared)))
+        fitted.note_assumptions()
+        return fitted
+
+    def reference_rates(self, reference: str) -> pd.DataFrame:
+        """The rates of a `reference`, as `read_rates` would give them."""
+        if reference in self._own and self.references is not None:
+            return self.references[self.references["series"] == reference]
+        source = loan_types()[reference]
+        labels = [periods.label(4, number) for number in range(source.first, source.stop)]
+        return pd.DataFrame({"series": reference, "period": labels, "rate": source.rates, "adjusted": False})
+
+    def _source(self, reference: str) -> Quarters:
+        return self._own[reference] if reference in self._own else loan_types()[reference]
+
+    def _references_on(self, references: list[str], grid: range) -> Reference:
+        """What series with these references borrow. The market of a reference of the user's own is itself."""
+        rows, distinct = pd.factorize(np.array(references))
+        sources = [self._source(name) for name in distinct]
+        markets = [self._own.get(name, loan_types()[ALL_LOANS]) for name in distinct]
+        rates, market = (np.array([_carried_on(each, grid) for each in series]) for series in (sources, markets))
+        return Reference(rates, market, rows, sources[0].annual)
+
+
+class FittedPooled(FittedModel):
+    """The pooled model of many series. Their states are worked out a block at a time, when they are asked for."""
+
+    def __init__(self, model: Pooled, series: list[History]) -> None:
+        self.model, self.histories = model, series
+        self.references = {history.name: model.reference_of(history.name) for history in series}
+
+    @cached_property
+    def _blocks(self) -> list[_Block]:
+        groups = defaultdict(list)
+        for history in self.histories:
+            quarters = Quarters.of(history.rates, history.window.start, history.per_year)
+            source = self.model._source(self.references[history.name][0])
+            first = min(quarters.first, source.first, _GRID_FROM) // 4 * 4
+            groups[range(first, quarters.stop), history.per_year, source.annual].append((history, quarters))
+        blocks = []
+        for (grid, _, _), members in groups.items():
+            for at in range(0, len(members), _BLOCK):
+                series, rates = zip(*members[at : at + _BLOCK], strict=True)
+                borrowed = self.model._references_on([self.references[each.name][0] for each in series], grid)
+                blocks.append(_Block(list(series), list(rates), grid, borrowed))
+        return blocks
+
+    def note_assumptions(self) -> None:
+        """Notes which reference each series borrows from, and whatever else is taken for want of data."""
+        found: dict[tuple[Kind, str], list[str]] = defaultdict(list)
+        for block in self._blocks:
+            for history in block.histories:
+                for finding in self._assumptions(history, block.grid.stop):
+                    found[finding].append(history.name)
+        for (kind, message), names in found.items():
+            note(kind, listed(names), message)
+
+    def _assumptions(self, history: History, stop: int) -> Iterator[tuple[Kind, str]]:
+        reference, how = self.references[history.name]
+        source = self.model._source(reference)
+        whose = "your series" if reference in self.model._own else "the US industry's"
+        if how == "default":
+            yield (
+                Kind.BORROWED,
+                "the name shows no loan type, so the pooled model borrows the cycle of all US loans; "
+                "`like` names a closer one",
+            )
+        elif history.name == reference and how == "by name":
+            yield Kind.READ, "the pooled model borrows the cycle of the US industry's loan type of the same name"
+        else:
+            matched = ", matched by name" if how == "by name" else ""
+            yield Kind.BORROWED, f"the pooled model borrows the cycle of {whose} {reference}{matched}"
+        if stop > source.stop:
+            stands_in = "its last year is repeated" if stop <= source.stop + _CARRIED else "all loans' mean stands in"
+            ends = periods.label(4, source.stop - 1)
+            yield Kind.STALE, f"runs past its reference, which ends in {ends}; after that, {stands_in}"
+        if stop < 4 * (FIRST_YEAR + 1):
+            yield (
+                Kind.ASSUMED,
+                f"ends before {FIRST_YEAR}Q4, so the pooled model's coefficients rest on later data, to then",
+            )
+        if history.per_year == 12 and history.window.stop % 3:
+            yield Kind.SKIPPED, "the pooled model works in quarters, and leaves out the months of an unfinished one"
+        if np.isnan(history.rates).any():
+            yield Kind.GAP, "has periods without a rate, which the pooled model treats as unobserved"
+
+    @cached_property
+    def series(self) -> dict[str, FittedSeries]:
+        """Every series, by name."""
+        found: dict[str, FittedSeries] = {}
+        for block in self._blocks:
+            states = block.states()
+            forecast = cache(states.forecast)
+            found |= {each.name: PooledSeries(each, states, forecast, at) for at, each in enumerate(block.histories)}
+        return {history.name: found[history.name] for history in self.histories}
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row a series: its `reference` and how that was `chosen`; the `years` of its record; its `lumpiness` and
+        `credibility`; `dof`; and the `coefficients_year`."""
+        frames = []
+        for block in self._blocks:
+            states, names = block.states(), [history.name for history in block.histories]
+            references, chosen = zip(*(self.references[name] for name in names), strict=True)
+            columns = {"series": names, "reference": references, "chosen": chosen}
+            columns |= {name: getattr(states, name) for name in ("years", "lumpiness", "credibility", "dof")}
+            frames.append(pd.DataFrame(columns).assign(coefficients_year=states.coefficients.year))
+        columns_wanted = [
+            "series",
+            "reference",
+            "chosen",
+            "years",
+            "lumpiness",
+            "credibility",
+            "dof",
+            "coefficients_year",
+        ]
+        table = in_series_order(frames, pd.Series(self.names), columns_wanted)
+        return table.assign(status="fitted", reason="", caution="")
+
+    @property
+    def names(self) -> list[str]:
+        """Every series, in order."""
+        return list(self.references)
+
+    @property
+    def by_period(self) -> bool:
+        """Never."""
+        return False
+
+    def year_cycles(self) -> list[Callable[[], YearCycles]]:
+        """For each block, what works out its cycles."""
+
+        def cycles_of(block: _Block) -> YearCycles:
+            states, names = block.states(), [history.name for history in block.histories]
+            forecast, per_year = states.forecast(), block.histories[0].per_year
+            return YearCycles(
+                names=names,
+                periods=[periods.label(per_year, start * per_year // 4) for start in states.starts.tolist()],
+                cycle=states.cycle(forecast),
+                coming=states.coming,
+                references=[self.references[name][0] for name in names],
+                borrowed=forecast.borrowed,
+                scale_error=states.scale_error(),
+                level_error=states.level_error(),
+                worst_loss=states.worst_loss,
+            )
+
+        return [partial(cycles_of, block) for block in self._blocks]
+
+    def units(self, names: Sequence[str]) -> list[FittedSeries]:
+        """The series called `names`, each assessed at the last period that they share."""
+        own = [self.series[name].history for name in names]
+        stop = min(history.window.stop for history in own)
+        if all(history.window.stop == stop for history in own):
+            return super().units(names)
+        cut = [history.part(0, stop - history.window.start) for history in own]
+        return list(FittedPooled(self.model, cut).series.values())
+
+    def correlation(self, portfolio: str, units: Sequence[FittedSeries], errors: Floats) -> Floats:
+        """That of other books' `units` of the same lumpiness; or more, where the `portfolio`'s own `errors` show it.
+
+        A few years cannot show that units diversify, so their own correlation only ever raises the figure. It is
+        taken one standard error low.
+        """
+        lumpiness = self.table.set_index("series")["lumpiness"][[unit.history.name for unit in units]].to_numpy()
+        history = units[0].history
+        stop = Quarters.of(history.rates, history.window.start, history.per_year).stop
+        prior = prior_correlation(lumpiness, known_before(stop))
+        frame, origins_a_year = pd.DataFrame(errors), min(history.per_year, 4)
+        observed = frame.corr(min_periods=4 * origins_a_year).to_numpy().clip(-1 + 1e-12, 1 - 1e-12)
+        known = frame.notna().to_numpy(float)
+        spare_years = np.maximum(known.T @ known / origins_a_year - 3, 1)
+        shown = np.tanh(np.arctanh(observed) - 1 / np.sqrt(spare_years))
+        return positive_definite(portfolio, "correlation matrix", np.fmax(prior, shown))

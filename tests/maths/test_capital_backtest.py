@@ -1,0 +1,153 @@
+import numpy as np
+import pandas as pd
+import pytest
+from bank_trial import bank_panel, bank_scores, books_over_totals
+from scipy.special import ndtr, ndtri
+from support import INDUSTRY, case, shared
+
+import cyclecap
+from cyclecap.models.pooled import coefficients, references, refit
+from cyclecap.models.pooled.grid import Quarters
+from cyclecap.notes import collect_notes
+from cyclecap.sources.bank_losses import read_bank_losses
+
+
+@pytest.fixture(scope="module")
+def eleven():
+    rates = cyclecap.read_rates(INDUSTRY, basis="net")
+    return rates[rates["series"] != "all_loans"]
+
+
+@pytest.fixture(scope="module")
+def outcomes(eleven):
+    return cyclecap.capital_backtest(eleven, outcomes=True)
+
+
+def test_the_pooled_model_holds_on_the_industrys_loan_types(outcomes):
+    def score(test, level):
+        rows = outcomes.query("model == 'pooled' and test == @test and level == @level")
+        excess = rows["loss"] - rows["capital"]
+        return len(rows), (excess > 0).mean(), 1e4 * np.maximum(level * excess, (level - 1) * excess).mean()
+
+    for test, level, count, most_passed, most_pinball in [
+        ("next_year", 0.95, 275, 0.07, 3.5),
+        ("next_year", 0.99, 275, 0.02, 1.3),
+        ("cycle", 0.999, 1155, 0.002, 1.4),
+    ]:
+        found = score(test, level)
+        assert found[0] == count and found[1] <= most_passed and found[2] <= most_pinball
+    at_2006 = outcomes.query("model == 'pooled' and test == 'cycle' and level == 0.999 and origin_year == 2006")
+    assert len(at_2006) == 55 and (at_2006["capital"] > at_2006["loss"]).all()
+
+
+def test_every_model_is_scored_on_the_same_losses_by_the_command(cli, eleven, outcomes):
+    scored = outcomes.query("level == 0.999").groupby("model")["loss"].agg(list)
+    assert set(scored.index) == {"pooled", "arima", "vasicek", "basel"} and scored.map(tuple).nunique() == 1
+    row = cli.frame("backtest", INDUSTRY, "--basis", "net", "--series", "mortgages", "--model", "arima").iloc[-2]
+    rows = outcomes.query("model == 'arima' and test == 'cycle' and level == 0.999 and series == 'mortgages'")
+    excess = rows["loss"] - rows["capital"]
+    assert row[["test", "model", "outcomes", "exceedances"]].tolist() == ["cycle", "arima", 105, (excess > 0).sum()]
+    assert row["pinball_loss"] == pytest.approx(np.maximum(0.999 * excess, -0.001 * excess).mean())
+    lost = eleven.query("series == 'mortgages' and period >= '2009Q1' and period <= '2009Q4'")["rate"].sum()
+    assert rows.query("year == 2009")["loss"].tolist() == pytest.approx([lost] * 5)
+
+
+@pytest.mark.parametrize("model", ["pooled", "arima", "vasicek"])
+@pytest.mark.parametrize("year", [2006, 2019])
+def test_each_past_figure_is_what_capital_gives_at_that_date(eleven, outcomes, model, year):
+    then = cyclecap.year_capital(eleven, [0.999], model=model, end=f"{year}Q4").query("rule == 'unconditional'")
+    rows = outcomes.query("model == @model and origin_year == @year and year == @year + 1 and level == 0.999")
+    for test, column in (("cycle", "capital"), ("next_year", "next_year_loss")):
+        np.testing.assert_allclose(rows[rows["test"] == test]["capital"], then[column], rtol=0.01)
+
+
+def test_basels_figure_is_the_formula_at_the_mean_loss_so_far(eleven, outcomes):
+    mean = 4 * eleven.query("series == 'credit_cards' and period <= '2006Q4'")["rate"].mean()
+    unexpected = 0.85 * ndtr((ndtri(mean / 0.85) + 0.2 * ndtri(0.999)) / np.sqrt(0.96)) - mean
+    rows = outcomes.query("model == 'basel' and series == 'credit_cards' and origin_year == 2006")
+    assert rows["capital"].tolist() == pytest.approx([1.06 * unexpected + mean] * 6)
+
+
+def wrecked_after(types, quarter):
+    def wrecked(series):
+        rates = series.rates.copy()
+        rates[quarter - series.first :] = rates[quarter - series.first :][::-1] * 7
+        return Quarters(series.first, rates)
+
+    return {name: wrecked(series) for name, series in types.items()}
+
+
+@pytest.mark.parametrize("end", ["2006Q4", "2007Q2"])
+def test_nothing_later_matters_in_the_series_the_references_or_the_coefficients(monkeypatch, eleven, end):
+    lumpy = pd.DataFrame({"series": "cards", "period": eleven["period"].unique()[40:], "adjusted": False})
+    rates = pd.concat([eleven, lumpy.assign(rate=np.resize([0, 0, 0.004], len(lumpy)))])
+
+    def figures(table):
+        like = {"lease": "cards"}
+        capital = cyclecap.year_capital(table, like=like, end=end)
+        past = cyclecap.capital_backtest(table, [0.999], like=like, end="2012Q4", outcomes=True)
+        return capital, past.query("origin_year <= 2006").drop(columns="loss").reset_index(drop=True), past
+
+    before = figures(rates)
+    after_end = pd.Period(end).year * 4 + pd.Period(end).quarter
+    types, sets = references.loan_types(), coefficients.shipped()
+    for name, series in wrecked_after(types, after_end).items():
+        monkeypatch.setitem(types, name, series)
+    for year in range(2007, max(sets) + 1):
+        monkeypatch.setitem(sets, year, sets[2000])
+    after = figures(rates.assign(rate=rates["rate"].mask(rates["period"] > end, 3 * rates["rate"])))
+    pd.testing.assert_frame_equal(before[0], after[0], check_exact=True)
+    pd.testing.assert_frame_equal(before[1], after[1], rtol=1e-9)
+    later = [each[2].query("origin_year == 2008 and model == 'pooled'")["capital"].median() for each in (before, after)]
+    assert later[1] > 1.5 * later[0]
+
+
+def test_a_years_coefficients_rest_on_nothing_later():
+    rng = np.random.default_rng(0)
+    rates = rng.lognormal(-8, 1.5, (900, 60)) * (rng.random((900, 60)) < 0.6)
+    banks, types = refit.BankHistories(1996 * 4, rates, np.full(rates.shape, 1e8)), references.loan_types()
+    changed = refit.BankHistories(banks.first, np.where(np.arange(60) < 32, rates, 9 * rates), banks.loans)
+    for year, same in ((2003, True), (2004, False)):
+        before = coefficients.as_json([refit.fit_year(types, banks, year)])
+        assert (coefficients.as_json([refit.fit_year(wrecked_after(types, 2004 * 4), changed, year)]) == before) == same
+
+
+def test_the_shipped_coefficients_are_what_the_command_fits():
+    banks = refit.BankHistories.of(read_bank_losses([shared("data/banks/history_odd_certs.parquet")]))
+    assert list(refit.years_to_fit(references.loan_types(), banks)) == list(coefficients.shipped())
+    for year in (2000, 2006, 2025):
+        fitted, shipped = refit.fit_year(references.loan_types(), banks, year), coefficients.shipped()[year]
+        np.testing.assert_allclose(fitted.quarterly.slopes, shipped.quarterly.slopes, atol=1e-4)
+        assert vars(fitted.cycle_lump) == pytest.approx(vars(shipped.cycle_lump), abs=2e-4)
+
+
+def test_refit_names_what_is_wrong_with_its_rows(cli, tmp_path):
+    header = "CERT,REPDTE,LNLSGR,NTLNLSQ\n"
+    for rows, cause in (
+        ("1,20001231,9000,1\n1,20001231,9000,1\n", "two rows for 2000Q4"),
+        ("1,19991231,9000,1\n", "end before 2000Q4"),
+        ("1,20001231,9000,1\n", "a fit needs 2000"),
+        ("1,20001231,many,1\n", "is not a number"),
+    ):
+        (tmp_path / "rows.csv").write_text(header + rows)
+        outcome = cli("refit", "rows.csv")
+        assert outcome.code == 2 and cause in outcome.err and not (tmp_path / "coefficients.json").exists()
+
+
+def test_a_series_too_short_to_test_says_so_and_quotes_its_reference(outcomes):
+    with collect_notes() as notes:
+        assert cyclecap.capital_backtest(cyclecap.read_rates(case("community_bank.csv"))).empty
+    rows = outcomes.query("model == 'pooled' and test == 'cycle' and level == 0.999 and series == 'construction'")
+    (quoted,) = (entry.message for entry in notes if entry.kind == "untested" and entry.subject == "Construction")
+    assert f"construction, {(rows['loss'] > rows['capital']).sum()} of 105" in quoted
+
+
+@pytest.mark.parametrize(("year", "most_passed", "most_pinball"), [(2006, 0.009, 2.7), (2014, 0.0015, 1.15)])
+def test_the_pooled_model_holds_on_real_banks(year, most_passed, most_pinball):
+    scores = bank_scores(*bank_panel(), year)
+    assert scores["banks"] > 3000 and scores["without"] == 0 and scores["over_a_quarter"] < 0.05
+    assert scores["pooled_passed"] / scores["outcomes"] <= most_passed and scores["pooled_bp"] <= most_pinball
+
+
+def test_a_banks_book_of_types_agrees_with_its_total():
+    assert 3 / 4 < books_over_totals(every=25).median() < 4 / 3
