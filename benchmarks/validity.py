@@ -1,0 +1,18 @@
+"""The back-test on real banks that docs/pooled.md reports. It reads third parties' files from ../shared/data."""
+
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from cyclecap.notes import collect_notes
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+
+from bank_trial import bank_panel, bank_scores, books_over_totals
+
+if __name__ == "__main__":
+    with collect_notes():
+        panel = bank_panel()
+        print(pd.DataFrame({year: bank_scores(*panel, year) for year in (2002, 2006, 2009, 2014, 2019)}).round(4))
+        print("A book of loan types over its total series:", books_over_totals(every=4).describe().round(2), sep="\n")
