@@ -24,6 +24,7 @@ class Kind(StrEnum):
     BORROWED = "borrowed"  # a figure rests on data other than the user's
     CALM = "calm"  # a window without a credit downturn
     DAMAGED = "damaged"  # a file in the store is not what was written
+    EXTRAPOLATED = "extrapolated"  # a scenario beyond the range that its model was fitted to
     FLOORED = "floored"  # rates at or below zero
     FOLDED = "folded"  # notches were folded into letter grades
     GAP = "gap"  # periods or years without data
@@ -43,6 +44,7 @@ class Kind(StrEnum):
     SUSPECT = "suspect"  # input that may not be what it is taken for
     THIN = "thin"  # few issuers or banks
     TREATED = "treated"  # banks handled by a special rule
+    UNCHECKED = "unchecked"  # a book that no limit applies to
     UNFITTED = "unfitted"  # no model, so no capital
     UNTESTED = "untested"  # a series too short to back-test
     WITHDRAWN = "withdrawn"  # withdrawn ratings were taken out of a matrix

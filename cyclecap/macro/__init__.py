@@ -1,0 +1,1 @@
+"""Macroeconomic scenarios: from a path of the economy to loan losses, and from those to a bank's capital."""
