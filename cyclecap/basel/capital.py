@@ -7,7 +7,7 @@ import pandas as pd
 
 from cyclecap.arrays import Bools, Floats
 from cyclecap.basel import components, irb, standardised
-from cyclecap.basel.exposures import check, completed, in_default, note_rows
+from cyclecap.basel.exposures import Columns, check, completed, filled, in_default, note_rows
 from cyclecap.basel.regimes import CORPORATE, buffer_ratio, by_class, parameters
 from cyclecap.exceptions import InputError
 from cyclecap.notes import Kind, note
@@ -52,11 +52,18 @@ def basel_capital(
         >>> basel_capital(loan, "basel2", scaling=False)["risk_weight"].round(4).item()
         0.9232
     """
+    return exposures.assign(**capital_columns(exposures, regime, floors=floors, scaling=scaling, year=year))
+
+
+def capital_columns(
+    exposures: pd.DataFrame, regime: str, *, floors: bool = True, scaling: bool = True, year: int | None = None
+) -> dict[str, Floats]:
+    """The columns that `basel_capital` adds, as arrays."""
     rules, book = parameters(regime), completed(exposures)
 
     def refuse(bad: Bools, column: str, cause: str) -> None:
         if bad.any():
-            raise InputError(f"exposure {bad.argmax() + 1}: {column} {book[column].iloc[bad.argmax()]} {cause}")
+            raise InputError(f"exposure {bad.argmax() + 1}: {column} {exposures[column].iloc[bad.argmax()]} {cause}")
 
     check(book, refuse)
     _note_unmet_conditions(book, rules)
@@ -65,23 +72,23 @@ def basel_capital(
     else:
         weight = _irb_weights(book, rules, floors) * (rules["scaling"] if scaling else 1)
         standard = standardised.weights(book, rules)
-    addon = np.zeros(len(book))
+    addon = np.zeros(len(weight))
     if floors and "output_floor" in rules:
         addon = _output_floor_addon(book, rules, weight, standard, year)
-        if "exposure" not in exposures and len(book) > 1:
+        if "exposure" not in exposures and len(weight) > 1:
             note(Kind.ASSUMED, "Basel", "no exposure column, so the output floor weighs all rows equally")
     minimum, buffer = rules["minimum_ratio"] * (weight + addon), buffer_ratio(regime) * (weight + addon)
-    return exposures.assign(
-        risk_weight=weight,
-        standardised_risk_weight=standard,
-        output_floor_addon=addon,
-        minimum_capital=minimum,
-        buffer=buffer,
-        capital=minimum + buffer,
-    )
+    return {
+        "risk_weight": weight,
+        "standardised_risk_weight": standard,
+        "output_floor_addon": addon,
+        "minimum_capital": minimum,
+        "buffer": buffer,
+        "capital": minimum + buffer,
+    }
 
 
-def _note_unmet_conditions(book: pd.DataFrame, rules: dict[str, Any]) -> None:
+def _note_unmet_conditions(book: Columns, rules: dict[str, Any]) -> None:
     """Notes the rows that claim a treatment whose condition they fail, or cannot be shown to meet."""
     classes, turnover = book["asset_class"], book["turnover_eur_m"]
     if not rules.get("sa_mortgage", {}).get("up_to_ltv"):
@@ -91,7 +98,7 @@ def _note_unmet_conditions(book: pd.DataFrame, rules: dict[str, Any]) -> None:
             Kind.SUSPECT,
         )
     if "flat_weight" in rules:
-        note_rows(classes.isin(("sovereign", "bank")), "the sovereign or bank is taken to be in the OECD")
+        note_rows(np.isin(classes, ("sovereign", "bank")), "the sovereign or bank is taken to be in the OECD")
         return
     _, _, sme_limit = rules["firm_size"]
     note_rows(
@@ -104,23 +111,23 @@ def _note_unmet_conditions(book: pd.DataFrame, rules: dict[str, Any]) -> None:
         Kind.SUSPECT,
     )
     note_rows(
-        ~classes.isin((*CORPORATE, "bank")) & (book["large_financial"] | book["financial_institution"]),
+        ~np.isin(classes, (*CORPORATE, "bank")) & (book["large_financial"] | book["financial_institution"]),
         "a sovereign or retail borrower is no financial institution, so that mark is not used",
         Kind.SKIPPED,
     )
     note_rows((classes != "qrre") & book["transactor"], "transactor is used for qrre only", Kind.SKIPPED)
-    note_rows(~in_default(book) & book["el_be"].notna(), "el_be is used only where the PD is 100%", Kind.SKIPPED)
+    note_rows(~in_default(book) & ~np.isnan(book["el_be"]), "el_be is used only where the PD is 100%", Kind.SKIPPED)
 
 
-def _irb_weights(book: pd.DataFrame, rules: dict[str, Any], floors: bool) -> Floats:
+def _irb_weights(book: Columns, rules: dict[str, Any], floors: bool) -> Floats:
     """12.5 K, before the 1.06 factor."""
-    classes = book["asset_class"].to_numpy()
+    classes = book["asset_class"]
     foundation = components.foundation_only(book, rules)
     pd_, lgd = components.pd_and_lgd(book, rules, foundation, floors)
     maturity = components.maturity(book, rules, foundation)
 
     large_financial = np.isin(classes, (*CORPORATE, "bank")) & book["large_financial"]
-    r = irb.correlation(classes, pd_, book["turnover_eur_m"].to_numpy())
+    r = irb.correlation(classes, pd_, book["turnover_eur_m"])
     r = r * np.where(large_financial, rules.get("financial_multiplier", 1), 1)
     unexpected_loss = lgd * np.maximum(irb.tail_default_rate(pd_, r, r, rules["confidence"]) - pd_, 0)
     performing = unexpected_loss * irb.maturity_adjustment(classes, pd_, maturity)
@@ -129,10 +136,10 @@ def _irb_weights(book: pd.DataFrame, rules: dict[str, Any], floors: bool) -> Flo
     return np.asarray(k / rules["minimum_ratio"], float)
 
 
-def _capital_in_default(book: pd.DataFrame, lgd: Floats, foundation: Bools) -> Floats:
+def _capital_in_default(book: Columns, lgd: Floats, foundation: Bools) -> Floats:
     """K = max(0, LGD − expected loss) (CRE31.3). Expected loss is the bank's best estimate, or under the foundation
     approach the supervisory LGD (CRE35.3)."""
-    defaulted, best_estimate = in_default(book), book["el_be"].to_numpy()
+    defaulted, best_estimate = in_default(book), book["el_be"]
     unknown = np.isnan(best_estimate)
     note_rows(
         defaulted & foundation,
@@ -147,18 +154,18 @@ def _capital_in_default(book: pd.DataFrame, lgd: Floats, foundation: Bools) -> F
 
 
 def _output_floor_addon(
-    book: pd.DataFrame, rules: dict[str, Any], weight: Floats, standard: Floats, year: int | None
+    book: Columns, rules: dict[str, Any], weight: Floats, standard: Floats, year: int | None
 ) -> Floats:
     """What each weight gains so that the whole table reaches its share of standardised risk-weighted assets."""
     note_rows(
-        (book["asset_class"] == "residential_mortgage") & book["ltv"].isna() & ~in_default(book),
+        (book["asset_class"] == "residential_mortgage") & np.isnan(book["ltv"]) & ~in_default(book),
         f"no ltv, so the output floor takes {standardised.ASSUMED_LTV:.0%}",
     )
     steps = [step for since, step in rules["output_floor"].items() if year is None or int(since) <= year]
-    amount = book["exposure"].to_numpy()
-    net_standard = standard * (1 - book["provision_rate"].fillna(0).to_numpy())  # CRE20.1
+    amount = book["exposure"]
+    net_standard = standard * (1 - filled(book["provision_rate"], 0))  # CRE20.1
     shortfall = max(steps, default=0) * net_standard @ amount - weight @ amount
     if shortfall <= 0:
-        return np.zeros(len(book))
+        return np.zeros(len(weight))
     basis = weight if weight @ amount else net_standard
     return np.asarray(basis * shortfall / (basis @ amount), float)

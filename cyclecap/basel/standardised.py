@@ -7,14 +7,14 @@ import pandas as pd
 
 from cyclecap import ratings
 from cyclecap.arrays import Floats, Ints
-from cyclecap.basel.exposures import in_default, note_rows
+from cyclecap.basel.exposures import Columns, filled, in_default, note_rows
 from cyclecap.basel.regimes import CORPORATE
 
 ASSUMED_LTV = 0.8
 _UNRATED_BAND = -1
 
 
-def _bands(symbols: pd.Series) -> Ints:
+def _bands(symbols: np.ndarray) -> Ints:
     """Each rating's place in a list of weights. Aaa and Aa share the first; the unrated take the last."""
     codes, distinct = pd.factorize(symbols)
     grades = [ratings.grade(symbol) for symbol in distinct]
@@ -22,9 +22,9 @@ def _bands(symbols: pd.Series) -> Ints:
     return np.asarray(np.take(bands, codes), int)
 
 
-def weights(book: pd.DataFrame, rules: dict[str, Any]) -> Floats:
+def weights(book: Columns, rules: dict[str, Any]) -> Floats:
     """The weight on each exposure net of its specific provisions. `book` is a completed table of exposures."""
-    classes, bands, defaulted = book["asset_class"].to_numpy(), _bands(book["rating"]), in_default(book)
+    classes, bands, defaulted = book["asset_class"], _bands(book["rating"]), in_default(book)
     corporate, mortgage, unrated = (
         np.isin(classes, CORPORATE),
         classes == "residential_mortgage",
@@ -34,10 +34,10 @@ def weights(book: pd.DataFrame, rules: dict[str, Any]) -> Floats:
     small = corporate & (book["turnover_eur_m"] <= sme_limit)
     subordinated = (corporate | (classes == "bank")) & book["subordinated"] & ("sa_subordinated" in rules)
     by_ltv, by_provisions = rules["sa_mortgage"], rules["sa_defaulted"]
-    ltv_band = np.searchsorted(by_ltv["up_to_ltv"], book["ltv"].fillna(ASSUMED_LTV))
+    ltv_band = np.searchsorted(by_ltv["up_to_ltv"], filled(book["ltv"], ASSUMED_LTV))
 
     note_rows(
-        defaulted & book["provision_rate"].isna(),
+        defaulted & np.isnan(book["provision_rate"]),
         "in default with no provision_rate, so the standardised weight takes no specific provisions",
     )
     if "sa_unrated_bank_grade" in rules:
@@ -57,6 +57,4 @@ def weights(book: pd.DataFrame, rules: dict[str, Any]) -> Floats:
         (np.isin(classes, ("qrre", "other_retail")), rules["sa_retail"]),
         (small & unrated, rules.get("sa_unrated_sme", rules["sa_corporate"][_UNRATED_BAND])),
     ]
-    return np.select(
-        [np.asarray(when) for when, _ in cases], [then for _, then in cases], np.take(rules["sa_corporate"], bands)
-    )
+    return np.select([when for when, _ in cases], [then for _, then in cases], np.take(rules["sa_corporate"], bands))

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from cyclecap.basel.capital import basel_capital
+from cyclecap.basel.capital import capital_columns
 from cyclecap.basel.regimes import REGIMES
 from cyclecap.coverage.books import Book
 from cyclecap.coverage.cautions import book_record
@@ -61,7 +61,7 @@ def compare_with_basel(
         record, model_needs = book_record(book, book.per_year), loss.at_level("downturn", level).capital
         for regime in REGIMES:
             with collect_notes() as assumptions:
-                weighted = basel_capital(exposures, regime)
+                weighted = capital_columns(exposures, regime)
             for assumption in assumptions:
                 note(assumption.kind, book.name, f"under {regime}, {assumption.message}")
             minimum, buffer = weighted["minimum_capital"] @ book.weights, weighted["buffer"] @ book.weights

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cyclecap.arrays import Floats, Ints
-from cyclecap.basel.capital import basel_capital
+from cyclecap.basel.capital import capital_columns
 from cyclecap.exceptions import InputError
 from cyclecap.migration.stack import Stack, square
 from cyclecap.notes import collect_notes
@@ -77,4 +77,4 @@ def basel2_capital(average: Floats, coupon: Floats, recovery: float, horizon: in
         }
     )
     with collect_notes():  # the PD floor and the cap on maturity are part of the stated method
-        return basel_capital(exposures, "basel2")["capital"].to_numpy()
+        return capital_columns(exposures, "basel2")["capital"]
