@@ -1,7 +1,8 @@
 """Array types, and helpers for tables that hold many series."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
+
+_BLOCK_ROWS = 8192
+_BLOCKS_WORTH_THREADS = 12
 
 
 def blocks(names: pd.Series) -> Iterator[tuple[str, slice]]:
@@ -49,3 +53,14 @@ def in_series_order(frames: list[pd.DataFrame], names: pd.Series, columns: list[
 def usable_cores() -> int:
     """How many threads can work on arrays at once."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def for_each_block(work: Callable[[slice], None], rows: int) -> None:
+    """Call `work` on blocks of rows that fit the processor's cache; on every core, if the blocks are many."""
+    parts = [slice(first, first + _BLOCK_ROWS) for first in range(0, rows, _BLOCK_ROWS)]
+    if len(parts) < _BLOCKS_WORTH_THREADS:
+        for part in parts:
+            work(part)
+        return
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        list(pool.map(work, parts))

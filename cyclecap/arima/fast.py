@@ -11,6 +11,7 @@ from cyclecap.arima.order import Fits, Order, inverse_roots
 from cyclecap.arrays import Floats, Ints, usable_cores
 
 _BLOCKS = 8  # for each thread, so that none waits long for another
+_LEAST_ROWS = 25  # in a block; fewer are not worth handing to a thread
 
 
 def _lengths(y: Floats) -> Ints:
@@ -27,8 +28,8 @@ def _filter(y: Floats, lengths: Ints, order: Order, params: Floats, out: Floats)
 
     phi, theta, mean = order.split(params)
     size = max(phi.shape[1], theta.shape[1] + 1)
-    phi = np.pad(phi, ((0, 0), (0, size - phi.shape[1])))
-    theta = np.pad(np.column_stack([np.ones(len(y)), theta]), ((0, 0), (0, size - theta.shape[1] - 1)))
+    phi = np.hstack([phi, np.zeros((len(y), size - phi.shape[1]))])
+    theta = np.hstack([np.ones((len(y), 1)), theta, np.zeros((len(y), size - theta.shape[1] - 1))])
     fit = np.empty((len(y), 2))
     y, phi, theta = (
         np.ascontiguousarray(array, float) if array.flags.writeable else array.copy() for array in (y, phi, theta)
@@ -156,7 +157,7 @@ def fit(y: Floats, order: Order) -> Fits:
         lags, deviances, terms = np.array([*order.ar, *order.ma, 0]), np.full(len(y), np.inf), len(order.terms)
 
         threads = usable_cores()
-        size = len(y) // (_BLOCKS * threads) + 1
+        size = max(len(y) // (_BLOCKS * threads) + 1, _LEAST_ROWS)
 
         def block(first: int) -> None:
             rows, work = slice(first, first + size), _workspace(order)

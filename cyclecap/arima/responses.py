@@ -8,7 +8,7 @@ origin: the innovations form of the Kalman filter (Durbin and Koopman, 2012, sec
 import numpy as np
 
 from cyclecap.arima.order import Order
-from cyclecap.arrays import Floats
+from cyclecap.arrays import Floats, Ints
 
 _SETTLED = 1e-7  # the largest change in the filter's gain that counts as none
 
@@ -53,8 +53,11 @@ def surprise_responses(order: Order, params: Floats, surprises: int, horizon: in
     return responses
 
 
-def horizon_response(responses: Floats, origin: int) -> Floats:
-    """The lower-triangular (horizon, horizon) effect of each period's surprise (column) on each period (row)."""
+def horizon_response(responses: Floats, origin: int | Ints) -> Floats:
+    """The lower-triangular (horizon, horizon) effect of each period's surprise (column) on each period (row).
+
+    An array of origins gives one for each.
+    """
     steps = np.arange(responses.shape[1])
-    surprise = np.minimum(origin + steps, len(responses) - 1)
-    return np.tril(responses[surprise[None, :], steps[:, None] - steps[None, :]])
+    surprise = np.minimum(np.add.outer(origin, steps), len(responses) - 1)
+    return np.tril(responses[surprise[..., None, :], steps[:, None] - steps[None, :]])

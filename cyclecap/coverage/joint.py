@@ -7,12 +7,13 @@ Scrambled Sobol points cover the remainder, and independent scrambles give the s
 
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
-from cyclecap.arrays import Bools, Floats, Ints
+from cyclecap.arrays import Bools, Floats, Ints, for_each_block
 from cyclecap.models.cycle import without_blurred
 from cyclecap.models.paths import Paths
 from cyclecap.seeds import REPLICATES, normal_points, standard_error
@@ -59,12 +60,21 @@ class Crossing:
         """(origins, REPLICATES) means of a value for each pair."""
         return np.bincount(self.cell, values * self.share).astype(float).reshape(-1, REPLICATES)
 
+    @cached_property
+    def _tails(self) -> Floats:
+        """Each pair's probability of a loss beyond the capital."""
+        return ndtr(-self.threshold)
+
     def shortfalls(self) -> Floats:
         """(origins, REPLICATES) probabilities of a loss beyond the capital."""
-        return self.by_cell(ndtr(-self.threshold))
+        return self.by_cell(self._tails)
 
     def worst(self) -> int:
         """The position of the origin with the lowest coverage."""
+        return self._worst
+
+    @cached_property
+    def _worst(self) -> int:
         shortfalls = without_blurred(self.shortfalls().mean(axis=1), self.blurred)
         if np.nanmax(shortfalls) > 1e-190:
             return int(np.nanargmax(shortfalls))
@@ -79,18 +89,24 @@ class Crossing:
     def capital_error(self, rule: str) -> float:
         """The standard error of the capital that was solved for under a rule."""
         fall = self._under(rule, density(self.threshold) / self.steepness).mean()
-        return float(self.gross * standard_error(self._under(rule, ndtr(-self.threshold))) / fall)
+        return float(self.gross * standard_error(self._under(rule, self._tails)) / fall)
 
     def expected_shortfall(self, rule: str, level: float) -> Floats:
         """Each replicate's mean loss beyond the capital."""
         if rule == "downturn":
-            pairs = self.cell // REPLICATES == self.worst()
+            chosen = np.flatnonzero(self.cell // REPLICATES == self.worst())
         else:
-            pairs = ndtr(-self.threshold) > 1e-8 * (1 - level)
-        norm, beyond = np.sqrt(1 + self.slope[pairs] ** 2), -self.threshold[pairs]
-        lost_beyond = bivariate_normal(self.base[pairs] / norm, beyond[:, None], self.slope[pairs] / norm)
-        excess = np.zeros(len(pairs))
-        excess[pairs] = lost_beyond @ self.paths.weights - self.gross * ndtr(beyond)
+            chosen = np.flatnonzero(self._tails > 1e-8 * (1 - level))
+        excess = np.zeros(len(self.cell))
+
+        def find_excess(block: slice) -> None:
+            rows = chosen[block]
+            base, slope, beyond = self.base[rows], self.slope[rows], -self.threshold[rows]
+            norm = np.sqrt(1 + slope**2)
+            lost_beyond = bivariate_normal(base / norm, beyond[:, None], slope / norm)
+            excess[rows] = lost_beyond @ self.paths.weights - self.gross * self._tails[rows]
+
+        for_each_block(find_excess, len(chosen))
         return self.capital + self._under(rule, excess) / (1 - level)
 
     def contributions(self, rule: str, units: int) -> tuple[Floats, Floats]:
@@ -175,7 +191,7 @@ class JointLoss:
         edges = np.searchsorted(origin, np.arange(self.paths.early_origins + 1))
         for early, (first, stop) in enumerate(pairwise(edges)):
             remainder[first:stop] = self.paths.adjusted(early, remainder[first:stop])
-        return self.scale[origin] * remainder
+        return self.scale.take(origin, axis=0) * remainder
 
     def _refined(self, gross: float, rule: str | None, level: float, points: int) -> Crossing:
         """A pilot on few points finds the origins that matter, and only those get the whole sample."""
@@ -192,17 +208,23 @@ class JointLoss:
         counts = np.where(dense, remainder.shape[1], _PILOT)
         cell, point = pairs_of(counts)
         period = cell // REPLICATES
-        base = self.mean[period] + self._deviations(remainder[cell % REPLICATES, point], period)
-        slope, share = self.slopes[period], 1 / counts[period]
+        drawn = remainder.reshape(-1, len(self.weights)).take(cell % REPLICATES * remainder.shape[1] + point, axis=0)
+        base = self.mean.take(period, axis=0) + self._deviations(drawn, period)
+        slope, share = self.slopes.take(period, axis=0), 1 / counts[period]
         threshold, log_capital = guess[period], np.log(gross)
-        log_loss, steepness, moving = np.empty(len(cell)), np.empty(len(cell)), np.ones(len(cell), bool)
-        for turn in range(500):
-            probits = base[moving] + slope[moving] * threshold[moving, None]
+        log_loss, steepness, moving = np.empty(len(cell)), np.empty(len(cell)), np.arange(len(cell))
+        steepest_slope = self.slopes.max(axis=1)[period]
+
+        def evaluate(block: slice) -> None:
+            rows = moving[block]
+            slopes = slope.take(rows, axis=0)
+            probits = base.take(rows, axis=0) + slopes * threshold[rows, None]
             loss = ndtr(probits) @ self.weights + 1e-300
-            log_loss[moving], steepness[moving] = (
-                np.log(loss),
-                (density(probits) * slope[moving]) @ self.weights / loss + 1e-12,
-            )
+            log_loss[rows] = np.log(loss)
+            steepness[rows] = (density(probits) * slopes) @ self.weights / loss + 1e-12
+
+        for turn in range(500):
+            for_each_block(evaluate, len(moving))
             shift = 0.0
             if rule is not None:
                 aimed = np.clip(threshold + (log_capital - log_loss) / steepness, -_REACH, _REACH)
@@ -219,12 +241,13 @@ class JointLoss:
                 shift = np.clip((z - ndtri(1 - level)) * density(z) / (fall + 1e-300), -limit, limit)
                 log_capital += shift
             aimed = np.clip(threshold + (log_capital - log_loss) / steepness, -_REACH, _REACH)
-            moving = np.abs(aimed - threshold) > 1e-5  # one more step from there is exact to about 1e-10
-            if not moving.any() and abs(shift) < 1e-10:
+            step = aimed - threshold
+            moving = np.flatnonzero(np.abs(step) > 1e-5)  # one more step from there is exact to about 1e-10
+            if not len(moving) and abs(shift) < 1e-10:
                 found = gross if rule is None else float(np.exp(log_capital))
                 return Crossing(
                     self.paths, self.chances, self.blurred, found, cell, share, base, slope, aimed, steepness
                 )
-            reach = 1 / (slope[moving].max(axis=1) * (1 + turn / 10))
-            threshold[moving] += np.clip(aimed[moving] - threshold[moving], -reach, reach)
+            reach = 1 / (steepest_slope[moving] * (1 + turn / 10))
+            threshold[moving] += np.clip(step[moving], -reach, reach)
         raise ArithmeticError("the joint loss quantile did not converge")

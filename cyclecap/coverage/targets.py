@@ -6,8 +6,9 @@ import pandas as pd
 
 from cyclecap import periods
 from cyclecap.arrays import blocks
-from cyclecap.coverage.capital import COLUMNS, assess
+from cyclecap.coverage.capital import COLUMNS, check_fractions
 from cyclecap.exceptions import InputError, suggest
+from cyclecap.models.cycle import Cycle
 from cyclecap.notes import Kind, note
 from cyclecap.ratings import find, identity
 
@@ -28,7 +29,7 @@ def rating_capital(losses: pd.DataFrame, default_rates: pd.DataFrame, ratings: S
     mean. An annual rate x becomes 1 − (1 − x)^(1/n) for n periods a year. A rating may be in any agency's
     spelling; the result names it as `default_rates` does.
     """
-    frames, scale = [], default_rates["rating"].unique().tolist()
+    found, scale = [], default_rates["rating"].unique().tolist()
     for rating in dict.fromkeys(_as_named(asked, scale) for asked in ratings):
         history = default_rates[default_rates["rating"] == rating].set_index("year")["default_rate"].sort_index()
         for name, rows in blocks(losses["series"]):
@@ -39,11 +40,24 @@ def rating_capital(losses: pd.DataFrame, default_rates: pd.DataFrame, ratings: S
                     Kind.SKIPPED, name, f"no target from {rating}: it has no usable default rate from {first} to {last}"
                 )
                 continue
+            cycle, _, _ = Cycle.of(losses.iloc[rows])
             for rule, annual in (("unconditional", years.mean()), ("downturn", years.max())):
-                assessed = assess(losses.iloc[rows], [(1 - annual) ** (1 / periods.parse(first).per_year)])
-                span = {"first_year": years.index[0], "last_year": years.index[-1]}
-                frames.append(
-                    assessed[assessed["rule"] == rule].assign(rating=rating, annual_default_rate=annual, **span)
+                level = (1 - annual) ** (1 / periods.parse(first).per_year)
+                check_fractions([level], "a level")
+                probit = cycle.capital(rule, level)
+                found.append(
+                    {
+                        "series": name,
+                        "rule": rule,
+                        "level": level,
+                        "capital": cycle.loss(probit)[0],
+                        **{figure: values[0] for figure, values in cycle.triplet(probit).items()},
+                        "worst_period": losses["period"].iloc[rows.start + cycle.worst(probit)[0]],
+                        "rating": rating,
+                        "annual_default_rate": annual,
+                        "first_year": years.index[0],
+                        "last_year": years.index[-1],
+                    }
                 )
     columns = [*COLUMNS[:-1], "rating", "annual_default_rate", "first_year", "last_year"]
-    return pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
+    return pd.DataFrame(found, columns=columns)

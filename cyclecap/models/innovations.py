@@ -40,11 +40,14 @@ def _even_tail(z: Floats, dof: int) -> Floats:
 
 def tail_by_row(z: Floats, dof: Floats) -> Floats:
     """`tail` of a (rows, columns) array with degrees of freedom by row. Rows with a small even number are quicker."""
+    if np.isnan(dof).all():
+        return special.ndtr(-z)
     result, others = np.empty_like(z), np.ones(len(z), bool)
-    for even in _EVEN_DOF[np.isin(_EVEN_DOF, dof)]:
+    for even in _EVEN_DOF[(_EVEN_DOF[:, None] == dof).any(axis=1)]:
         rows = dof == even
         result[rows], others[rows] = _even_tail(z[rows], int(even)), False
-    result[others] = tail(z[others], dof[others, None])
+    if others.any():
+        result[others] = tail(z[others], dof[others, None])
     return result
 
 

@@ -26,6 +26,13 @@ class Batch:
     sigma: Floats
     dof: Floats
 
+    def alone(self, at: int) -> "Batch":
+        """One of the series, as a batch of one."""
+        row = slice(at, at + 1)
+        y = self.y[row, : self.lengths[at]].copy()
+        figures = self.first_rows[row], self.lengths[row], self.params[row], self.sigma[row], self.dof[row]
+        return Batch(self.names[row], self.order, y, *figures)
+
     def residuals(self) -> Floats:
         return residuals(self.y, self.order, self.params, self.sigma)
 
@@ -61,11 +68,11 @@ def conditional_moments(
     return mean, spread * sigma[:, None]
 
 
-def batches(prepared: pd.DataFrame, models: pd.DataFrame, singly: bool = False) -> Iterator[Batch]:
-    """The fitted series, grouped by order or one at a time."""
+def batches(prepared: pd.DataFrame, models: pd.DataFrame) -> Iterator[Batch]:
+    """The fitted series, grouped by order."""
     x, rows = prepared["probit"].to_numpy(), dict(blocks(prepared["series"]))
     fitted = models[models["status"] == "fitted"]
-    for _, group in fitted.groupby(["series"] if singly else ["order", "mean"], sort=False):
+    for _, group in fitted.groupby(["order", "mean"], sort=False):
         order = Order.parse(group["order"].iloc[0], bool(group["mean"].iloc[0]))
         names = group["series"].tolist()
         first = np.array([rows[name].start + first_usable(x[rows[name]], order.d) for name in names])

@@ -39,10 +39,12 @@ class FittedArima(FittedModel):
         """The series that could be fitted, by name."""
         known = {history.name: history for history in histories(self.prepared)}
         cautions = dict(zip(self.table["series"], self.table["caution"], strict=True))
-        return {
-            batch.names[0]: ArimaSeries(known[batch.names[0]], batch, cautions[batch.names[0]], self.engine)
-            for batch in batches(self.prepared, self.table, singly=True)
+        fitted = {
+            name: ArimaSeries(known[name], batch.alone(at), cautions[name], self.engine)
+            for batch in batches(self.prepared, self.table)
+            for at, name in enumerate(batch.names)
         }
+        return {name: fitted[name] for name in self.table["series"] if name in fitted}
 
     @property
     def by_period(self) -> bool:

@@ -52,8 +52,8 @@ class ArimaSeries(FittedSeries):
         first = self._start - order.d
         last = first + len(mean) - 1
         responses = sigma * surprise_responses(order, self.batch.params[0], last + horizon, horizon)
-        early = [horizon_response(responses, origin) for origin in range(first, min(last, len(responses) - 1))]
-        return SeriesPaths(mean, horizon_response(responses, last), early=np.reshape(early, (-1, horizon, horizon)))
+        early = horizon_response(responses, np.arange(first, min(last, len(responses) - 1)))
+        return SeriesPaths(mean, horizon_response(responses, last), early=early)
 
     def cycle(self) -> Cycle:
         """One period's distribution from each origin, with Student's t if that was asked for."""
