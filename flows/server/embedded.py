@@ -11,6 +11,7 @@ import urllib.request
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -32,10 +33,11 @@ _QUIET = {
 }
 _EMBEDDED = {
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",  # which imports every Prefect integration that is installed
     "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
     "PREFECT_SERVER_DATABASE_CONNECTION_TIMEOUT": "60",
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "50",
-    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.25",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",  # Prefect rounds it down, and spins at 0
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "200",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
 }
@@ -142,7 +144,14 @@ def prefect_server(store: str, serve_on: tuple[str, int] | None = None) -> Itera
         own |= {
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
             "PREFECT_SERVER_UI_ENABLED": str(bool(serve_on)),
+            "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": str(bool(serve_on)),  # only deployments have triggers
         }
+        migrated = home / f"migrated-{metadata.version('prefect')}"
+        if migrated.exists() and (home / "prefect.db").exists():
+            own["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
+        else:
+            for earlier in home.glob("migrated-*"):
+                earlier.unlink()
         process = subprocess.Popen(
             [
                 sys.executable,
@@ -172,5 +181,6 @@ def prefect_server(store: str, serve_on: tuple[str, int] | None = None) -> Itera
                     )
                 time.sleep(0.05)
             (home / "url").write_text(url)
+            migrated.touch()
 
         yield Server(url, private=True, wait=wait, has_died=lambda: process.poll() is not None)
