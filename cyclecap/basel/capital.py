@@ -63,7 +63,7 @@ def capital_columns(
 
     def refuse(bad: Bools, column: str, cause: str) -> None:
         if bad.any():
-            raise InputError(f"exposure {bad.argmax() + 1}: {column} {exposures[column].iloc[bad.argmax()]} {cause}")
+            raise InputError(f"exposure {bad.argmax() + 1}: {column} {book[column][bad.argmax()]} {cause}")
 
     check(book, refuse)
     _note_unmet_conditions(book, rules)
