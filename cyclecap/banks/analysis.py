@@ -15,8 +15,10 @@ from cyclecap.banks.scenarios import class_scenarios
 from cyclecap.banks.stress import Peers, at_date, choose_date, stress_banks
 from cyclecap.basel.regimes import ASSET_CLASSES
 from cyclecap.exceptions import InputError, check_choice, suggest
+from cyclecap.macro.annual import pit_and_stress_losses
 from cyclecap.models.base import LossModel
 from cyclecap.models.probit_arima.model import ProbitArima
+from cyclecap.sources.files import File
 
 _CLASS_PDS = ("pd", "pd_pit", "pd_stress")
 _CLASS_LGDS = ("lgd", "lgd_stress")
@@ -41,6 +43,7 @@ class StressTerms:
     calibration: Calibration = field(default_factory=Calibration)
     peers: Peers = "size"
     bank_specific: bool = True
+    scenario: File | None = None
 
     def __post_init__(self) -> None:
         check_choice("peers", self.peers, Peers)
@@ -86,6 +89,7 @@ class StressResults:
 def scenarios_at(banks: pd.DataFrame, exposures: pd.DataFrame, rates: pd.DataFrame, terms: StressTerms) -> pd.DataFrame:
     """The scenarios of each asset class that a bank holds at the date, from the rates up to that date."""
     date = choose_date(banks, terms.as_of)
+    macro_losses = None if terms.scenario is None else pit_and_stress_losses(terms.scenario, date, terms.years)
     return class_scenarios(
         at_date(exposures, date),
         rates,
@@ -97,6 +101,7 @@ def scenarios_at(banks: pd.DataFrame, exposures: pd.DataFrame, rates: pd.DataFra
         years=terms.years,
         seed=terms.seed,
         points=terms.points,
+        macro_losses=macro_losses,
     )
 
 

@@ -18,6 +18,7 @@ from cyclecap.coverage.portfolio import joint_loss
 from cyclecap.coverage.prepare import fit_window
 from cyclecap.exceptions import InputError, listed, suggest
 from cyclecap.models.base import LossModel
+from cyclecap.models.pooled.references import ALL_LOANS, evident_type
 from cyclecap.notes import Kind, collect_notes, note
 
 SCENARIOS = ("ttc", "pit", "stress")
@@ -75,6 +76,30 @@ def _losses(book: Book, level: float, years: int, seed: int, points: int) -> dic
     }
 
 
+def _with_macro_losses(
+    rows: Mapping[str, dict[str, Any]], given: Mapping[str, Mapping[str, Any]], macro_losses: pd.DataFrame
+) -> dict[str, dict[str, Any]]:
+    """Each class's row with the losses of its loan type, unless it has all its own PDs and so no series."""
+    note(
+        Kind.BORROWED,
+        "banks",
+        "the point-in-time and stress losses are the US industry's under the baseline and the scenario, net of "
+        "recoveries; the loss rates give only the loss through the cycle",
+    )
+    filled = dict(rows)
+    for name, row in rows.items():
+        if not row["series"]:
+            note(Kind.SKIPPED, name, "has its own PDs, which the scenario does not change")
+            continue
+        own_type = CLASSES[name].series[0] if name in CLASSES else name
+        loan_type = given.get(name, {}).get("series", own_type)
+        if loan_type not in macro_losses.index:
+            loan_type = evident_type(loan_type) or evident_type(own_type) or ALL_LOANS
+            note(Kind.ASSUMED, name, f"takes the scenario's losses on the loan type '{loan_type}'")
+        filled[name] = row | macro_losses.loc[loan_type].to_dict()
+    return filled
+
+
 def class_scenarios(
     exposures: pd.DataFrame,
     rates: pd.DataFrame,
@@ -87,11 +112,13 @@ def class_scenarios(
     years: int,
     seed: int = 0,
     points: int = 256,
+    macro_losses: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """A row an asset class, from models fitted to rates up to `as_of` alone, or from what is `given` for the class.
 
     Through the cycle the loss is the mean annual rate; point in time, next year's expected loss; under stress, the
-    downturn capital over `years` at `level`. A PD is the loss over its LGD.
+    downturn capital over `years` at `level`. A PD is the loss over its LGD. With `macro_losses`, from
+    `pit_and_stress_losses`, the last two are those of the class's loan type there.
     """
     present, available = exposures["asset_class"].unique().tolist(), set(rates["series"].unique())
     if unheld := sorted(given.keys() - set(present)):
@@ -132,7 +159,11 @@ def class_scenarios(
             raise InputError(f"the series '{series}' cannot be fitted on rates up to {as_of}")
         if (last := periods.Period(fitted[series].per_year, fitted[series].window[-1])).last_month < first_month:
             note(Kind.STALE, series, f"ends in {periods.label(*last)}, before the stress test's date of {as_of}")
-    losses = {series: _losses(book, level, years, seed, points) for series, book in fitted.items()}
+    if macro_losses is None:
+        losses = {series: _losses(book, level, years, seed, points) for series, book in fitted.items()}
+    else:
+        losses = {series: {"loss_ttc": book.mean_annual_losses()[0]} for series, book in fitted.items()}
+        rows = _with_macro_losses(rows, given, macro_losses)
     table = pd.DataFrame(
         [
             row | {name: row["factor"] * loss for name, loss in losses.get(row["series"], {}).items()}

@@ -125,11 +125,11 @@ def _check_fitted_quarters(known: MacroHistory) -> None:
         note(Kind.SKIPPED, known.name, f"starts late, so losses before {periods.label(4, usable[0])} are not fitted")
     if known.last >= PANDEMIC.start:
         note(Kind.SKIPPED, "scenario", "2020 and 2021 are left out of the fit: unemployment soared without losses")
-    if PANDEMIC.start < known.last < PANDEMIC.stop:
+    if known.last > PANDEMIC.start and known.last - 3 < PANDEMIC.stop:
         note(
             Kind.IMPLAUSIBLE,
             "scenario",
-            f"{start} is in the pandemic, whose low losses are carried forward; the figures are likely too low",
+            f"the year to {start} sets the starting losses, and the pandemic distorts it; do not rely on the figures",
         )
 
 

@@ -75,10 +75,7 @@ def _from_file(file: File, history: MacroHistory, start: int, options: ReadOptio
     """The file's path, with the levels that it starts from."""
     if isinstance(file, str) and not file.startswith(sample.PREFIX) and not Path(file).exists():
         raise InputError(f"'{file}' is neither a file nor a scenario; {suggest(file, NAMES)}")
-    path = read_scenario(file, options=options)
-    if path.before is None and path.first == start and not path.labelled and len(path.levels) > HORIZON:
-        note(Kind.READ, path.name, f"its row for {periods.label(4, start)} is taken as the starting levels")
-        path = replace(path, first=start + 1, levels=path.levels[1:], before=path.levels[0])
+    path = _without_its_past(read_scenario(file, options=options), start)
     before = _levels_before(path, history, start) if path.before is None else path.before
 
     for variable, opening, first in zip(VARIABLES[1:], before[1:], path.levels[0, 1:], strict=True):
@@ -91,6 +88,18 @@ def _from_file(file: File, history: MacroHistory, start: int, options: ReadOptio
                 )
             note(Kind.SUSPECT, path.name, message)
     return replace(path, before=before)
+
+
+def _without_its_past(path: MacroPath, start: int) -> MacroPath:
+    """A file that names no scenario may open with the starting quarter, or with a long history up to it."""
+    if path.first is None or path.labelled:
+        return path
+    past = start - path.first + 1
+    evidently_past = past == 1 or (past > 1 and len(path.levels) > LONGEST)
+    if not evidently_past or len(path.levels) - past < HORIZON:
+        return path
+    note(Kind.READ, path.name, f"its row for {periods.label(4, start)} gives the starting levels, and the rest follow")
+    return replace(path, first=start + 1, levels=path.levels[past:], before=path.levels[past - 1])
 
 
 def _levels_before(path: MacroPath, history: MacroHistory, start: int) -> Floats:

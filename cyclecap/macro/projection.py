@@ -21,7 +21,7 @@ from cyclecap.notes import Kind, note
 
 _POSITIONS = ("tier1", "allowance", "assets", "pre_provision_income")
 _LONGEST_COVER = 12
-_BISECTIONS = 60
+_BISECTIONS = 50
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Projection:
         dividend_payout: The share of profit after tax that is paid out, once earlier losses are made good. The Federal
             Reserve's test pays no common dividend.
         income_share: The share of pre-provision income that survives the stress. A negative income stays whole.
+            The default is about what the Federal Reserve's test of 2026 leaves of large banks' income.
         allowance_quarters: How many coming quarters' losses the allowance must cover. A surplus is used up by losses,
             and is never released to income.
         leverage_threshold: The leverage ratio that `reverse_multiple` aims at; by default the well-capitalised 5%.
@@ -40,7 +41,7 @@ class Projection:
 
     tax_rate: float = 0.21
     dividend_payout: float = 0.0
-    income_share: float = 0.75
+    income_share: float = 0.7
     allowance_quarters: int = 4
     leverage_threshold: float = 0.05
 
@@ -133,7 +134,7 @@ def project(
     tier1, allowance, assets, annual_income = np.hsplit(amounts, len(_POSITIONS))
     income = np.minimum(annual_income, terms.income_share * annual_income) / 4
     opening = _Opening(tier1, allowance, assets, income, loans=held.sum(axis=1, keepdims=True))
-    accounts = _roll_forward(opening, charge_offs, terms)
+    accounts = _accounts(opening, _roll_forward(opening, charge_offs, terms))
 
     lost = accounts["losses"].sum(axis=1)
     summary = pd.DataFrame(
@@ -199,7 +200,7 @@ def _rates(losses: pd.DataFrame, loan_types: list[str], quarters: int) -> Floats
 
 
 def _roll_forward(opening: _Opening, charge_offs: Floats, terms: Projection) -> dict[str, Floats]:
-    """The (rows, quarters 0 to 9) accounts. Flows are worked out as totals since the start."""
+    """(rows, quarters 0 to 9) arrays: each flow's total since the start, and the Tier 1 that they leave."""
     lost_so_far = np.pad(charge_offs.cumsum(axis=1), ((0, 0), (1, 0)))
     lost = lost_so_far[:, : HORIZON + 1]
     lost_or_foreseen = lost_so_far[:, terms.allowance_quarters :]
@@ -213,18 +214,31 @@ def _roll_forward(opening: _Opening, charge_offs: Floats, terms: Projection) -> 
     paid_out = terms.dividend_payout * (highest_profit - taxed)
     tier1 = opening.tier1 + profit - taxed - paid_out
 
-    def in_quarter(total: Floats) -> Floats:
-        return np.diff(total, axis=1, prepend=0)
+    return {
+        "losses": lost,
+        "pre_provision_income": earned,
+        "provisions": provided,
+        "tax": taxed,
+        "dividends": paid_out,
+        "tier1": tier1,
+    }
+
+
+def _accounts(opening: _Opening, totals: dict[str, Floats]) -> dict[str, Floats]:
+    """Each quarter's own flows, and the balances at its end."""
+
+    def in_quarter(name: str) -> Floats:
+        return np.diff(totals[name], axis=1, prepend=0)
 
     return {
-        "losses": in_quarter(lost),
-        "pre_provision_income": in_quarter(earned),
-        "provisions": in_quarter(provided),
-        "allowance": opening.allowance + provided - lost,
-        "tax": in_quarter(taxed),
-        "dividends": in_quarter(paid_out),
-        "tier1": tier1,
-        "leverage_ratio": ratio(tier1, opening.assets),
+        "losses": in_quarter("losses"),
+        "pre_provision_income": in_quarter("pre_provision_income"),
+        "provisions": in_quarter("provisions"),
+        "allowance": opening.allowance + totals["provisions"] - totals["losses"],
+        "tax": in_quarter("tax"),
+        "dividends": in_quarter("dividends"),
+        "tier1": totals["tier1"],
+        "leverage_ratio": ratio(totals["tier1"], opening.assets),
     }
 
 

@@ -1,6 +1,7 @@
 """Macroeconomic scenarios and histories: the Federal Reserve's files as published, or a user's own path."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -114,7 +115,7 @@ def read_scenario(file: File, *, options: ReadOptions | None = None, named: str 
     for variable, column in columns.items():
         blank = np.isnan(levels[:, VARIABLES.index(variable)])
         if not blank[~past].all():
-            table.refuse(blank & used, column, "has no value; fill each quarter, or leave the whole column out")
+            table.refuse(blank & used, column, "is not a number; fill each quarter, or leave the whole column out")
     if np.isnan(levels[~past]).all():
         raise InputError(f"{table.source}: has no values for {listed(columns)}")
     in_time, earlier = levels[order], int(past.sum())
@@ -151,15 +152,20 @@ def read_history(file: File, *, options: ReadOptions | None = None) -> MacroHist
         raise InputError(f"{table.source}: no quarter has all of {listed(VARIABLES)}")
     inside = (quarters >= complete.min()) & (quarters <= complete.max())
     for place, variable in enumerate(VARIABLES):
-        table.refuse(inside & np.isnan(levels[:, place]), columns[variable], "has no value, inside the history")
+        table.refuse(inside & np.isnan(levels[:, place]), columns[variable], "leaves a gap in the history")
     if not inside.all():
         left_out = [periods.label(4, int(quarter)) for quarter in np.sort(quarters[~inside])]
         note(Kind.SKIPPED, table.source, f"quarters at its ends lack a variable, and are left out: {listed(left_out)}")
     return MacroHistory(table.source, int(complete.min()), levels[order][inside[order]])
 
 
+def _plain(text: str) -> str:
+    """Without non-breaking spaces, full-width letters and the like."""
+    return unicodedata.normalize("NFKC", text)
+
+
 def _variable(heading: str) -> str | None:
-    bare = key(_UNIT_IN_HEADER.sub("", heading))
+    bare = key(_UNIT_IN_HEADER.sub("", _plain(heading)))
     return next((variable for variable, names in _NAMES.items() if bare in map(key, names)), None)
 
 
@@ -179,7 +185,7 @@ def _table(file: File, options: ReadOptions | None) -> Table:
 def _labels(table: Table) -> tuple[np.ndarray, Bools]:
     """Each row's scenario, or "" where the file names none; and whether that marks it as history."""
     column = table.find(*_LABELS)
-    labels = [""] * len(table) if column is None else table.text(column)
+    labels = [""] * len(table) if column is None else [_plain(text) for text in table.text(column)]
     if column is not None and any(labels):
         table.refuse(table.empty(column), column, "names no scenario, unlike other rows")
     return np.array(labels, object), np.array([key(label) in _HISTORY_LABELS for label in labels])

@@ -1,0 +1,46 @@
+"""The industry's losses under a macroeconomic scenario, with no Prefect and no store."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from cyclecap.cli import options as o
+from cyclecap.cli.output import Format, notes_unless_refused, print_frame
+
+
+def scenario(
+    name: Annotated[
+        str,
+        Argument(
+            metavar="[NAME|FILE]",
+            help="baseline, severely-adverse, 2008, actual (what followed --as-of), the Federal Reserve's file, or "
+            "your own path.",
+        ),
+    ] = "severely-adverse",
+    history: Annotated[
+        str | None, Option(metavar="FILE", help="The economy's past, such as the Federal Reserve's historic file.")
+    ] = None,
+    as_of: Annotated[
+        str | None, Option(help="The quarter to start from, such as 2007Q4. Nothing later is fitted.")
+    ] = None,
+    by_quarter: Annotated[bool, Option("--by-quarter", help="Print each quarter's loss, not the total.")] = False,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    sheet: o.Sheet = None,
+    form: o.As = Format.table,
+) -> None:
+    """The US industry's net loss on each loan type over nine quarters of a macroeconomic scenario.
+
+    Example: cyclecap scenario actual --as-of 2007Q4
+    """
+    from cyclecap.macro.losses import nine_quarter_losses, scenario_losses, with_observed
+
+    options = o.read_options(encoding, decimal, date_order, sheet)
+    with notes_unless_refused():
+        losses = scenario_losses(name, history=history, as_of=as_of, options=options)
+    if name == "actual":
+        losses = with_observed(losses)
+    table = losses if by_quarter else nine_quarter_losses(losses)
+    table.attrs["units"] = dict.fromkeys(table.select_dtypes(float), "fraction")
+    print_frame(table, form)
