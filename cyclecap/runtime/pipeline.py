@@ -1,7 +1,7 @@
 """What a run has made so far, and the calls that each step needs next."""
 
 from collections.abc import Callable, Iterable
-from typing import Self
+from typing import Any, Self
 
 from cyclecap.config.settings import Settings
 from cyclecap.records import (
@@ -53,6 +53,19 @@ class Pipeline:
         pipeline.skipped = list(manifest.get("skipped", ()))
         pipeline.failed = list(manifest.get("failed", ()))
         return pipeline
+
+    def take_up(self, manifest: Manifest, own: set[str]) -> None:
+        """Take a manifest's record of every step but those named in `own`, which this pipeline is running."""
+
+        def merged(ours: list[Any], saved: Iterable[Any]) -> list[Any]:
+            others = [entry for entry in saved if entry["step"] not in own]
+            return others + [entry for entry in ours if entry["step"] in own]
+
+        self.tables = manifest["tables"] | self.tables
+        self.records = merged(self.records, manifest["steps"])
+        self.notes = merged(self.notes, manifest["notes"])
+        self.skipped = merged(self.skipped, manifest.get("skipped", ()))
+        self.failed = merged(self.failed, manifest.get("failed", ()))
 
     def is_settled(self, step: Step) -> bool:
         """Whether the step has made its tables or been skipped."""

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
@@ -12,9 +13,12 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from cyclecap.config.settings import Execution
 from cyclecap.exceptions import ServerError
 from cyclecap.runtime.run import RunRef
+from cyclecap.tasks.code import import_libraries
+from cyclecap.tasks.plan import whole_plan
 
 WORKER_SECONDS = 120
 MOST_THREADS = 4  # each holds a chunk in memory, and they share the interpreter's lock
+_shared: ContextVar[TaskRunner[Any] | None] = ContextVar("shared", default=None)
 
 
 @contextmanager
@@ -40,13 +44,31 @@ def with_cluster(run: RunRef, execution: Execution) -> Iterator[RunRef]:
 
 @contextmanager
 def task_runner(run: RunRef) -> Iterator[TaskRunner[Any]]:
-    """The runner for one subflow's tasks. It is chosen here, since a flow's decorator cannot see the settings."""
+    """The runner for a flow's tasks. It is chosen here, since a flow's decorator cannot see the settings.
+
+    Subflows inside the block share it, so no more tasks are in memory at once when they overlap.
+    """
+    if (shared := _shared.get()) is not None:
+        yield shared
+        return
+    with _new_runner(run) as runner:
+        token = _shared.set(runner)
+        try:
+            yield runner
+        finally:
+            _shared.reset(token)
+
+
+@contextmanager
+def _new_runner(run: RunRef) -> Iterator[TaskRunner[Any]]:
     if run.dask_address:
         from prefect_dask import DaskTaskRunner
 
         with DaskTaskRunner(address=run.dask_address) as dask:
             yield dask
         return
+    for step in whole_plan().steps:
+        import_libraries(step)
     threads = min(max(os.cpu_count() or 1, 2), MOST_THREADS)
     # Warning filters belong to the process, so one step leaving `catch_warnings` would undo another's. With warnings
     # off throughout, that changes nothing. What the library itself has to say, it says in notes.

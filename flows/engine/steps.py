@@ -1,8 +1,10 @@
 """Steps as Prefect tasks. Each is submitted with the futures that feed it, so independent ones overlap."""
 
 import logging
+from contextlib import suppress
 from functools import cache
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
+from threading import Lock
 from typing import Any
 
 from prefect import Task
@@ -10,15 +12,18 @@ from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner
 
+from cyclecap.flows.engine.overlap import stop_if_interrupted
 from cyclecap.flows.engine.runners import task_runner
 from cyclecap.records import StepRecord
 from cyclecap.runtime.run import OpenRun, RunRef
-from cyclecap.tasks.code import code_hash, import_libraries
+from cyclecap.storage.runs import load_progress
+from cyclecap.tasks.code import code_hash
 from cyclecap.tasks.execute import Call, Outcome, execute
 from cyclecap.tasks.plan import PlanError
 from cyclecap.tasks.step import Step
 
 progress = logging.getLogger("cyclecap.progress")  # a line for each task that ends
+_manifest_lock = Lock()  # subflows that overlap take turns with the manifest
 
 
 def run_steps(run: RunRef, *steps: Step) -> list[str]:
@@ -26,14 +31,12 @@ def run_steps(run: RunRef, *steps: Step) -> list[str]:
 
     If a task fails, those that do not need it still finish. The error of the first failure in the plan is then raised.
     """
-    opened = OpenRun.load(run)
+    with _manifest_lock:
+        opened = OpenRun.load(run)
     pipeline = opened.pipeline
     ordered = pipeline.plan.ordered(steps)
     if repeated := [step.name for step in ordered if pipeline.is_settled(step)]:
         raise PlanError(f"step {repeated[0]} is in two flows")
-    if run.dask_address is None:
-        for step in ordered:
-            import_libraries(step)
     with task_runner(run) as runner:
         _Submissions(opened, runner).run(ordered)
     return [table.name for step in ordered for table in step.writes if table.name in pipeline.tables]
@@ -60,7 +63,7 @@ def _label(step: str, chunk: int | None) -> str:
 
 
 class _Submissions:
-    """One flow's tasks. Only the flow's own thread touches the run.
+    """One flow's tasks. Only the flow's own thread touches its copy of the run.
 
     A step is submitted when those that feed it have ended, because only then is the number of its chunks known.
     """
@@ -80,13 +83,26 @@ class _Submissions:
                 if all(map(self.pipeline.is_settled, feeders)):
                     waiting.remove(step)
                     self._submit(step)
-            self.opened.save()
+            self._save(steps)
             if not self.under_way:
                 break
-            self._collect(self.ended.get())
+            self._collect(self._next_to_end())
         if self.errors:
             _, error = min(self.errors, key=lambda failure: (steps.index(failure[0].step), failure[0].chunk or 0))
             raise error
+
+    def _save(self, steps: list[Step]) -> None:
+        """Save this flow's progress, with whatever other flows have saved meanwhile."""
+        with _manifest_lock:
+            saved = load_progress(self.opened.store, self.pipeline.run_id)
+            self.pipeline.take_up(saved, own={step.name for step in steps})
+            self.opened.save()
+
+    def _next_to_end(self) -> PrefectFuture[Outcome]:
+        while True:
+            stop_if_interrupted()
+            with suppress(Empty):
+                return self.ended.get(timeout=0.2)
 
     def _submit(self, step: Step) -> None:
         for call in self.pipeline.begin(step):

@@ -1,6 +1,7 @@
 """A recalculation from this process, with a server found or started for it. Prefect is imported only if needed."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from importlib import import_module
 
 from cyclecap.flows.server.embedded import configured_url, prefect_server
@@ -8,8 +9,8 @@ from cyclecap.runtime.run import Run
 from cyclecap.tasks.code import import_libraries
 
 
-def recalculate(run: Run, offline: bool, say: Callable[[str], None]) -> None:
-    """Open a run, compute it and seal it.
+def recalculate(run: Run, offline: bool, say: Callable[[str], None]) -> tuple[str, str]:
+    """Open a run, compute it, seal it and write its reports.
 
     With no server configured, the sources are gathered first. If nothing is then left to compute, the run is recorded
     without starting one.
@@ -18,21 +19,34 @@ def recalculate(run: Run, offline: bool, say: Callable[[str], None]) -> None:
         run: A run that has not been entered.
         offline: Whether to take the last downloads.
         say: Is told how the run goes about it.
+
+    Returns:
+        Where the page and the workbook are.
     """
-    with run:
-        if configured_url(run.store.location) is None:
-            run.gather(offline)
-            if run.reuse_everything():
+    with ExitStack() as until_recorded:
+        with run:
+            if _can_reuse_everything(run, offline):
                 say("Nothing has changed; every step is reused.")
                 run.conclude()
-                return
-        with prefect_server(run.store.location) as server:
-            say("Starting Prefect" if server.private else "Connecting to Prefect")
-            from cyclecap.flows.server import session
+            else:
+                server = until_recorded.enter_context(prefect_server(run.store.location))
+                say("Starting Prefect" if server.private else "Connecting to Prefect")
+                from cyclecap.flows.server import session
 
-            if server.private:
-                _warm_up(run)
-            session.run_flow(run, server, offline)
+                if server.private:
+                    _warm_up(run)
+                until_recorded.callback(session.disconnect, run, server)
+                session.run_flow(run, server, offline)
+        from cyclecap.audit.reports import write_reports  # not before the server is starting
+
+        return write_reports(run.store, run.manifest)  # while the server records the last tasks
+
+
+def _can_reuse_everything(run: Run, offline: bool) -> bool:
+    if configured_url(run.store.location) is not None:
+        return False
+    run.gather(offline)
+    return run.reuse_everything()
 
 
 def _warm_up(run: Run) -> None:

@@ -35,15 +35,17 @@ def connect(server: Server) -> None:
 
 
 def run_flow(run: Run, server: Server, offline: bool) -> None:
-    """Recalculate an open run on the server, and return once the server may be stopped."""
+    """Recalculate an open run on the server."""
     connect(server)
-    try:
-        with run.lent() as reference:
-            recalculate_now(reference, offline)
-    finally:
-        EventsWorker.drain_all(timeout=RECORDING_SECONDS)
-        if server.private and run.manifest["prefect_flow_run_id"]:
-            _await_recorder(run.manifest)
+    with run.lent() as reference:
+        recalculate_now(reference, offline)
+
+
+def disconnect(run: Run, server: Server) -> None:
+    """Return once the server has all of the run's events, and may be stopped."""
+    EventsWorker.drain_all(timeout=RECORDING_SECONDS)
+    if server.private and run.manifest["prefect_flow_run_id"]:
+        _await_recorder(run.manifest)
 
 
 def _await_recorder(manifest: Manifest) -> None:
