@@ -35,11 +35,19 @@ def stress(
     failures: Annotated[str | None, Option(help="The FDIC's failed-bank list, for --table stress_backtest.")] = None,
     level: Annotated[float, Option(help="The stress loss's downturn coverage, in percent.")] = 99.9,
     years: Annotated[int, Option(help="The years that the stress lasts.")] = 1,
+    scenario: Annotated[
+        str | None,
+        Option(metavar="NAME|FILE", help="Take the stress loss from this macroeconomic scenario, not from --level."),
+    ] = None,
     peers: Literal["size", "charter", "state", "specialty"] = "size",
     table: Annotated[
         Literal["stress", "stress_summary", "stress_scenarios", "stress_workings", "stress_backtest"],
         Option(help="The table to print."),
     ] = "stress",
+    bank: Annotated[
+        str | None, Option(metavar="WHO", help="Only this bank: a certificate number, or part of a name.")
+    ] = None,
+    top: Annotated[int | None, Option(min=1, help="Only the weakest so many banks under stress.")] = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
@@ -50,11 +58,16 @@ def stress(
 
     Example: cyclecap stress banks_2004.parquet banks_2007.parquet --as-of 2007Q4
     """
+    from cyclecap.banks.assessment import DISCLAIMER
     from cyclecap.config.load import validate
     from cyclecap.report.contents import plainly_named
 
     if table == "stress_backtest" and not failures:
         raise InputError("--table stress_backtest needs --failures")
+    if (bank or top) and table not in ("stress", "stress_workings"):
+        raise InputError(f"--bank and --top choose among banks, and --table {table} has no row for each")
+    if bank and top:
+        raise InputError("give --bank or --top, not both")
     reading = asdict(o.read_options(encoding, decimal, date_order, sheet))
     config = {
         "rates": _rate_sources(rates, unit),
@@ -69,8 +82,8 @@ def stress(
     }
     settings = validate(config, "stress")
     with notes_unless_refused():
-        tables = _stress_tables(settings)
-        frame = as_stored(tables[table], table)
+        tables = _stress_tables(settings, scenario)
+        frame = as_stored(_narrowed(tables[table], tables["stress"], bank, top), table)
         scores = as_stored(tables["stress_backtest"], "stress_backtest")
     if form == Format.table:
         frame = plainly_named(frame)
@@ -78,6 +91,23 @@ def stress(
     if len(scores) and form == Format.table and table != "stress_backtest":
         say()
         print_frame(scores, form)
+    if table in ("stress", "stress_workings"):
+        (say if form == Format.table else progress)(DISCLAIMER)
+
+
+def _narrowed(table: "pd.DataFrame", ratios: "pd.DataFrame", who: str | None, top: int | None) -> "pd.DataFrame":
+    """A table's rows for one bank, or for the weakest few with the weakest first. Ranks stay those among all banks."""
+    from cyclecap.banks.finding import choose_bank
+
+    stressed = ratios[ratios["scenario"] == "stress"]
+    if who is not None:
+        chosen = [choose_bank(who, stressed.reindex(columns=["cert", "name", "state", "assets"]), "the rows")]
+    elif top is not None:
+        chosen = stressed.dropna(subset="rank").sort_values("rank")["cert"].head(top).tolist()
+    else:
+        return table
+    rows = table[table["cert"].isin(chosen)]
+    return rows.sort_values("cert", key=lambda certs: certs.map(chosen.index), kind="stable")
 
 
 def _rate_sources(file: str | None, unit: str | None) -> list[dict[str, Any]]:
@@ -105,7 +135,7 @@ def _read_rates(settings: "Settings") -> "pd.DataFrame":
     return pd.concat(frames, ignore_index=True)
 
 
-def _stress_tables(settings: "Settings") -> dict[str, "pd.DataFrame"]:
+def _stress_tables(settings: "Settings", scenario: str | None) -> dict[str, "pd.DataFrame"]:
     """Each table that --table can name."""
     import pandas as pd
 
@@ -123,6 +153,7 @@ def _stress_tables(settings: "Settings") -> dict[str, "pd.DataFrame"]:
         as_of=given.as_of,
         level=chosen.level,
         years=chosen.years,
+        scenario=scenario,
         peers=chosen.peers,
         treatment={"start": settings.prepare.start},
     )

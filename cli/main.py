@@ -8,7 +8,19 @@ from typing import Annotated
 
 import typer
 
-from cyclecap.cli import auditing, banks, formulas, inspecting, losses, ratings, reading, running, yearly
+from cyclecap.cli import (
+    auditing,
+    bank,
+    banks,
+    formulas,
+    inspecting,
+    losses,
+    ratings,
+    reading,
+    running,
+    scenarios,
+    yearly,
+)
 from cyclecap.cli.output import progress, say, warn
 from cyclecap.exceptions import CyclecapError
 from cyclecap.notes import collect_notes
@@ -19,7 +31,8 @@ for command in (
     *(inspecting.runs, inspecting.show, inspecting.explain, inspecting.diff, inspecting.report),
     *(auditing.verify, auditing.replay, auditing.export, auditing.clean, auditing.keygen),
     *(reading.read, reading.matrices),
-    *(yearly.capital, yearly.backtest, yearly.refit),
+    *(bank.bank, yearly.capital, yearly.backtest, yearly.refit),
+    scenarios.scenario,
     *(losses.coverage, ratings.worst_case, formulas.basel, formulas.confidence, banks.stress),
 ):
     summary, _, example = (command.__doc__ or "").partition("\n")

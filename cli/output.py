@@ -3,6 +3,7 @@
 import csv
 import json
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
@@ -14,8 +15,11 @@ from cyclecap.text import display, printable, spreadsheet_safe
 if TYPE_CHECKING:
     import pandas as pd
 
+    from cyclecap.report.wording import Answer
+
 Rows = Sequence[Mapping[str, Any]]
 MOST_WARNINGS = 40
+_WIDTH = 110  # of a paragraph in the terminal
 
 
 class Format(StrEnum):
@@ -47,6 +51,13 @@ def notes_unless_refused() -> Iterator[None]:
         yield
     for entry in notes:
         note(entry.kind, entry.subject, entry.message)
+
+
+def print_answers(answers: Iterable["Answer"]) -> None:
+    """Each question with its answer, and under it the sentences behind that."""
+    for answer in answers:
+        say(f"\n{answer.question} {answer.headline}")
+        say(textwrap.fill(" ".join(answer.lines), _WIDTH, initial_indent="  ", subsequent_indent="  "))
 
 
 def print_json(value: Any) -> None:

@@ -5,14 +5,17 @@ import os
 import signal
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
 from cyclecap.cli import options as o
-from cyclecap.cli.output import Format, print_frame, print_json, print_rows, progress, say, warn
+from cyclecap.cli.output import Format, print_answers, print_frame, print_json, print_rows, progress, say, warn
 from cyclecap.exceptions import CyclecapError, InputError
 from cyclecap.storage.store import DEFAULT_STORE, Record, Store, raw_path
+
+if TYPE_CHECKING:
+    from cyclecap.report.contents import Contents
 
 _VINTAGE = ["name", "vintage", "retrieved", "change", "last_period", "revised_values", "file"]
 
@@ -30,6 +33,26 @@ def _print_outcome(manifest: Mapping[str, object], *more: str, **files: str | No
     print_json({key: manifest[key] for key in keys} | files)
 
 
+def print_summary(contents: "Contents") -> None:
+    """A completed run's leading answers, headline tables, gravest cautions and breaches."""
+    from cyclecap.report.cautions import breach_lines
+    from cyclecap.report.headlines import headline_tables
+    from cyclecap.report.lead import leading_answers
+
+    print_answers(leading_answers(contents))
+    for title, table in headline_tables(contents).items():
+        say(f"\n{title}\n")
+        print_frame(table, Format.table)
+    say()
+    for entry in contents.manifest["notes"]:
+        if entry["kind"] == "stylised":
+            say(f"Caution: {entry['message']}.\n")
+        elif entry["kind"] == "calm":
+            say(f"Caution for {entry['subject']}: {entry['message']}.\n")
+    for breach in breach_lines(contents)[:10]:
+        say(f"Limit breached: {breach}")
+
+
 def run(
     config: o.Config = None,
     store: o.StoreOrConfigured = None,
@@ -42,8 +65,8 @@ def run(
     Example: cyclecap run --config cyclecap.toml
     """
     from cyclecap.flows.server.launch import recalculate
+    from cyclecap.report.cautions import caution_lines
     from cyclecap.report.contents import Contents
-    from cyclecap.report.headlines import DISTRUST, headline_tables
     from cyclecap.runtime.results import StoredTables
     from cyclecap.runtime.run import Run, open_config
 
@@ -55,29 +78,19 @@ def run(
     _show_each_step()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        recalculate(this, offline, progress)
-        from cyclecap.audit.reports import write_reports  # not before the server is starting
-
-        reports = write_reports(opened, manifest)
+        reports = recalculate(this, offline, progress)
     except CyclecapError:
         if json:
             _print_outcome(manifest, report=None, workbook=None)
         raise
-    notes = [entry for kind in DISTRUST for entry in manifest["notes"] if entry["kind"] == kind]
-    warn(f"{entry['subject']}: {entry['message']}" for entry in notes)
+    contents = Contents(manifest, StoredTables(opened, manifest))
+    warn(caution_lines(contents))
     if json:
         _print_outcome(
             manifest, "prefect_flow_run_id", "breaches", report=reports[0], workbook=reports[1], store=opened.location
         )
         return
-    for title, table in headline_tables(Contents(manifest, StoredTables(opened, manifest))).items():
-        say(f"\n{title}\n")
-        print_frame(table, Format.table)
-    say()
-    for entry in (entry for entry in notes if entry["kind"] == "stylised"):
-        say(f"Caution: {entry['message']}.\n")
-    for breach in manifest["breaches"][:10]:
-        say(f"Limit breached: {breach['message']}")
+    print_summary(contents)
     say(
         f"Run {manifest['run_id']} completed: {manifest['tasks_run']} tasks run, {manifest['tasks_reused']} reused, "
         f"{len(manifest['breaches'])} limits breached, {len(manifest['notes'])} notes (see `cyclecap show latest`)."
@@ -92,6 +105,9 @@ def init(
     ] = "default",
     rates: Annotated[Path | None, Option(help="Your own file of loss rates, in place of the sample.")] = None,
     unit: o.RateUnit = None,
+    bank: Annotated[
+        str | None, Option(metavar="WHO", help="A US bank to follow: its certificate number, or part of its name.")
+    ] = None,
     force: Annotated[bool, Option("--force", help="Overwrite the file.")] = False,
 ) -> None:
     """Write a commented config.
@@ -106,7 +122,13 @@ def init(
     if file.exists() and not force:
         raise InputError(f"{file} exists; give --force to overwrite it")
     text = config.template("own" if rates else template).read_text("utf-8")
-    if rates:
+    if bank is not None:
+        from cyclecap.cli.bank import bank_config
+
+        if rates or unit or template != "default":
+            raise InputError("--bank writes a config of its own; leave out --rates, --unit and --template")
+        text = bank_config(bank)
+    elif rates:
         from cyclecap.sources.rates import read_rates
 
         progress(f"{rates} holds {read_rates(rates, unit=unit)['series'].nunique()} series")

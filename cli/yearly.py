@@ -113,21 +113,20 @@ def backtest(
 
 
 def refit(
-    rows: Annotated[
-        list[str], Argument(help="The FDIC's quarterly bank rows, with CERT, REPDTE, LNLSGR and NTLNLSQ, from 1996 on.")
-    ],
+    rows: Annotated[list[str], Argument(help="The FDIC's quarterly bank rows, with NTLNLSQ, from 1996 on.")],
     output: Annotated[Path, Option(help="The JSON file to write.")] = Path("coefficients.json"),
 ) -> None:
     """Refit the pooled model's shipped coefficients, each year's on the data to that year alone.
 
     Example: cyclecap refit bank_history.parquet --output coefficients.json
     """
+    from cyclecap.banks.history import for_refitting
     from cyclecap.models.pooled.coefficients import as_json
     from cyclecap.models.pooled.references import loan_types
-    from cyclecap.models.pooled.refit import BankHistories, fit_year, years_to_fit
-    from cyclecap.sources.bank_losses import read_bank_losses
+    from cyclecap.models.pooled.refit import fit_year, years_to_fit
+    from cyclecap.sources.bank_rows import read_bank_rows
 
-    banks, sets = BankHistories.of(read_bank_losses(rows)), []
+    banks, sets = for_refitting(read_bank_rows(rows)), []
     for year in years_to_fit(loan_types(), banks):
         sets.append(fit_year(loan_types(), banks, year))
         progress(f"  {year}: {sets[-1].bank_years:,} bank-years")

@@ -18,13 +18,18 @@ from cyclecap.sources.files import load
 
 def load_settings(config: str | Path | None = None) -> Settings:
     """From a file, or from a shipped config by its name; with neither, the default one."""
+    content, path = read_config(config)
+    return validate(content, str(path), path.resolve().parent)
+
+
+def read_config(config: str | Path | None) -> tuple[dict[str, Any], Path]:
+    """A config's content, not yet checked, and its file."""
     shipped = config is None or (str(config) in TEMPLATES and not Path(config).is_file())
     path = template(str(config or "default")) if shipped else Path(config or "")
     try:
-        content = tomllib.loads(as_utf8(load(path).data, str(path), None).decode())
+        return tomllib.loads(as_utf8(load(path).data, str(path), None).decode()), path
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    return validate(content, str(path), path.resolve().parent)
 
 
 def validate(content: dict[str, Any], source: str, folder: Path | None = None) -> Settings:

@@ -11,9 +11,20 @@ from cyclecap.banks.capital import Calibration
 from cyclecap.banks.stress import Peers
 from cyclecap.basel.regimes import ASSET_CLASSES
 from cyclecap.confidence.gaussian import Appetites
-from cyclecap.config.sources import BankSources, Fraction, Located, Period, RateSource, Section, Services, Transitions
+from cyclecap.config.sources import (
+    BankSources,
+    Fraction,
+    Located,
+    OneBank,
+    Period,
+    RateSource,
+    Section,
+    Services,
+    Transitions,
+)
 from cyclecap.coverage.prepare import Gaps, Nonpositive, Seasonal
 from cyclecap.exceptions import suggest
+from cyclecap.macro.projection import Projection
 from cyclecap.migration.worst_case import Assumptions, Substitution
 from cyclecap.models.probit_arima.fitting import ModelSpec
 
@@ -36,6 +47,9 @@ Points = Annotated[int, Field(ge=64, le=2**16), AfterValidator(_power_of_two)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
+HELD_LIMITS = {"min_headroom", "min_held_coverage", "min_leverage_ratio"}
+
+
 class Prepare(Section):
     start: Period | None = None
     end: Period | None = None
@@ -48,6 +62,19 @@ class Prepare(Section):
     def _in_order(self) -> Self:
         if self.start and self.end and periods.parse(self.start).first_month > periods.parse(self.end).last_month:
             raise ValueError(f"the window starts ({self.start}) after it ends ({self.end})")
+        return self
+
+
+class PooledModel(Section):
+    enabled: bool = True
+    like: dict[str, str] = Field(default_factory=dict)
+    limits: bool = False
+    backtest: bool = True
+
+    @model_validator(mode="after")
+    def _is_on_if_used(self) -> Self:
+        if self.limits and not self.enabled:
+            raise ValueError("limits cannot apply to the pooled figures while enabled = false; set limits = false too")
         return self
 
 
@@ -92,6 +119,10 @@ class Basel(Section):
     level: Fraction = 0.999
     terms: dict[str, BaselTerms] = Field(default_factory=dict)
 
+    def given_terms(self) -> dict[str, dict[str, Any]]:
+        """Each series' terms, as the library takes them."""
+        return {name: entry.model_dump(exclude_none=True) for name, entry in self.terms.items()}
+
 
 class Sensitivity(Section):
     interest_rates: list[Share] = Field(default_factory=lambda: [0.03, 0.06])
@@ -126,7 +157,46 @@ class Stress(Section):
     backtest_years: int = Field(5, ge=1)
 
 
+class Held(Section):
+    capital: float
+    allowance: float = Field(0, ge=0)
+    assets: Annotated[float, Field(gt=0)] | None = None
+    pre_provision_income: float | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_amount(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | cls) else {"capital": value}
+
+
+class Scenario(Section):
+    name: Literal["baseline", "severely-adverse", "2008", "actual"] = "severely-adverse"
+    file: Located | None = None
+    history: Located | None = None
+    projection: Projection = Projection()
+    feeds_stress: bool = False
+
+    @model_validator(mode="after")
+    def _stress_takes_the_bundled_history(self) -> Self:
+        if self.feeds_stress and self.history:
+            raise ValueError("feeds_stress works with the bundled history only; leave out one of the two")
+        return self
+
+    @property
+    def for_stress(self) -> str | None:
+        """The file or the name that the bank stress test takes its losses from, if it does."""
+        return (self.file or self.name) if self.feeds_stress else None
+
+    @property
+    def files(self) -> list[str]:
+        """The files that it names."""
+        return [file for file in (self.file, self.history) if file]
+
+
 class Limits(Section):
+    min_headroom: float | None = None
+    min_held_coverage: Fraction | None = None
+    min_leverage_ratio: Fraction | None = None
     min_downturn_coverage: Fraction | None = None
     max_capital: Fraction | None = None
     max_capital_increase: Annotated[float, Field(ge=0)] | None = None
@@ -169,9 +239,14 @@ class Settings(Section):
     rates: list[RateSource] = Field(default_factory=list)
     prepare: Prepare = Field(default_factory=Prepare)
     model: ModelSpec = ModelSpec()
+    pooled: PooledModel = Field(default_factory=PooledModel)
     coverage: Coverage = Field(default_factory=Coverage)
     detail: Detail = Field(default_factory=Detail)
     portfolios: dict[str, dict[str, Annotated[float, Field(gt=0)]]] = Field(default_factory=dict)
+    held: dict[str, Held] = Field(default_factory=dict)
+    currency: str = Field("", max_length=4)
+    bank: OneBank | None = None
+    scenario: Scenario = Field(default_factory=Scenario)
     simulation: Simulation = Field(default_factory=Simulation)
     bootstrap: Bootstrap = Field(default_factory=Bootstrap)
     backtest: Backtest = Field(default_factory=Backtest)
@@ -189,21 +264,26 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _has_data(self) -> Self:
-        if not (self.rates or self.transitions or self.banks):
+        if not (self.rates or self.transitions or self.banks or self.bank):
             raise ValueError(
-                "no data is named; add [[rates]], [transitions] or [banks]. `cyclecap init` writes an example"
+                "no data is named; add [[rates]], [transitions], [banks] or [bank]. `cyclecap init` writes an example"
             )
         if self.coverage.target_ratings and not self.transitions:
             raise ValueError("coverage.target_ratings needs a [transitions] section")
-        if not self.rates and self.limits.model_dump(exclude_none=True):
+        if unknown := [name for name in self.held if name not in self.portfolios]:
+            raise ValueError(f"[held] names no portfolio '{unknown[0]}'; {suggest(unknown[0], self.portfolios)}")
+        limited = set(self.limits.model_dump(exclude_none=True))
+        if (on_held := sorted(limited & HELD_LIMITS)) and not (self.held or self.bank):
+            raise ValueError(f"limits.{on_held[0]} needs the capital that is held: add [held] or [bank]")
+        if not self.rates and limited - HELD_LIMITS:
             raise ValueError("limits apply to the capital of loss-rate series, but there are no [[rates]]")
-        if not self.rates and any(self.named_series.values()):
+        if not self.rates and (any(self.named_series.values()) or self.pooled.like):
             raise ValueError("series are named, but there are no [[rates]]")
         return self
 
     @property
     def named_series(self) -> dict[str, list[str]]:
-        """The series that each setting names."""
+        """The series that each setting names, which are always analysed in detail. `pooled.like` does not count."""
         return {
             "detail.series": self.detail.series,
             "portfolios": [unit for held in self.portfolios.values() for unit in held],

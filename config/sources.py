@@ -1,5 +1,6 @@
 """Settings that say where the data comes from."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -14,6 +15,8 @@ from cyclecap.sources.matrices import MatrixUnit
 from cyclecap.sources.rates import Basis, Unit
 from cyclecap.sources.sheet import ReadOptions
 from cyclecap.sources.yearly import YearlyUnit
+
+FDIC_VARIABLE = "CYCLECAP_FDIC_URL"
 
 
 def _located(path: str, info: ValidationInfo) -> str:
@@ -141,8 +144,27 @@ class BankSources(Readable):
         return self
 
 
+class OneBank(Readable):
+    who: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    rows: list[Located] = Field(default_factory=list)
+    as_of: Period | None = None
+    level: Fraction = 0.999
+
+    @model_validator(mode="after")
+    def _can_be_downloaded(self) -> Self:
+        if not self.rows and self.who is not None and not (self.who.isascii() and self.who.isdigit()):
+            raise ValueError("without rows, `who` is a certificate number; `cyclecap init --bank NAME` looks it up")
+        if self.as_of and periods.parse(self.as_of).per_year != 4:
+            raise ValueError(f"as_of must be a quarter, such as 2007Q4, not {self.as_of}")
+        return self
+
+
 class Services(Section):
-    fdic_url: str = Field("https://api.fdic.gov/banks", pattern=r"^https?://[^@?]+$")
+    fdic_url: str = Field(
+        default_factory=lambda: os.environ.get(FDIC_VARIABLE) or "https://api.fdic.gov/banks",
+        pattern=r"^https?://[^@?]+$",
+        validate_default=True,
+    )
     fred_url: str = Field("https://fred.stlouisfed.org/graph/fredgraph.csv", pattern=r"^https?://[^@?]+$")
     api_key_variable: str = "FDIC_API_KEY"
     timeout_seconds: float = Field(60, gt=0)

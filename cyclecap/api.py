@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from cyclecap.bank_api import bank_capital
 from cyclecap.banks.analysis import StressTerms, run_stress_test
 from cyclecap.banks.capital import Calibration
 from cyclecap.banks.stress import Peers
@@ -16,6 +17,8 @@ from cyclecap.coverage.prepare import Gaps, Nonpositive, Seasonal
 from cyclecap.exceptions import check_choice
 from cyclecap.fitted_rates import FittedRates, chosen_model, fit_rates
 from cyclecap.inputs import check_names, long_rates
+from cyclecap.macro.losses import scenario_losses
+from cyclecap.macro.projection import Projection
 from cyclecap.migration.estimate import matrices_from_history
 from cyclecap.migration.rebuild import annual_matrices
 from cyclecap.migration.worst_case import Assumptions, worst_case
@@ -43,11 +46,13 @@ __all__ = [
     "LossModel",
     "ModelSpec",
     "Pooled",
+    "Projection",
     "ReadOptions",
     "SeriesPaths",
     "TwoPeriodLosses",
     "Vasicek",
     "annual_matrices",
+    "bank_capital",
     "basel_capital",
     "capital_backtest",
     "confidence_capital",
@@ -59,11 +64,12 @@ __all__ = [
     "read_exposures",
     "read_matrices",
     "read_rates",
+    "scenario_losses",
     "solvency_capital",
     "stress_test",
     "worst_case",
     "year_capital",
-]  # fmt: skip
+]
 
 
 def confidence_capital(rho: float | Sequence[float], appetites: Appetites | None = None) -> pd.DataFrame:
@@ -95,6 +101,7 @@ def stress_test(
     start: str | None = "1991Q1",
     level: float = 0.999,
     years: int = 1,
+    scenario: File | None = None,
     classes: Mapping[str, Mapping[str, Any]] | None = None,
     bank_specific: bool = True,
     peers: Peers = "size",
@@ -119,6 +126,9 @@ def stress_test(
         start: The first period of `rates` to use.
         level: The downturn coverage of the stress loss, as a fraction.
         years: How long the stress lasts.
+        scenario: A macroeconomic scenario, as for `scenario_losses`. The stress loss is then that of its worst `years`,
+            and the point-in-time loss that of the baseline's first year. Both are the US industry's, net of
+            recoveries; `rates` give only the loss through the cycle, and `level` is not used.
         classes: By asset class, what replaces its defaults: any of `series` (the one in `rates` that stands for it),
             `basel_class`, `maturity_years`, and the fractions `pd`, `pd_pit`, `pd_stress`, `lgd` and `lgd_stress`.
         bank_specific: Whether loan growth and noncurrent loans move a bank's PDs from those of the class.
@@ -155,6 +165,7 @@ def stress_test(
         as_of=as_of,
         level=level,
         years=years,
+        scenario=scenario,
         classes=classes or {},
         treatment={"start": start, "seasonal": seasonal, "nonpositive": nonpositive, "floor": floor, "gaps": gaps},
         model=chosen_model(spec),

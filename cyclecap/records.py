@@ -115,7 +115,11 @@ class ModelStatus(TypedDict):
 
 
 class Breach(TypedDict):
-    """A capital figure whose `value` is beyond the `bound` of a limit."""
+    """A figure whose `value` is beyond the `bound` of a limit.
+
+    For capital that is needed, `model` is `pooled` or `arima`. For capital that is held, `rule` is `held`, and
+    `horizon_periods` counts quarters.
+    """
 
     limit: str
     bound: float
@@ -125,6 +129,7 @@ class Breach(TypedDict):
     horizon_periods: int
     rule: str
     level: float
+    model: NotRequired[str]
 
 
 class Code(TypedDict):

@@ -30,6 +30,20 @@ def percent(value: float) -> str:
     return f"{value:.{digits}%}" if edge >= 5e-7 else f"{round(value):.2%}"
 
 
+def money(amount: float, currency: str = "") -> str:
+    """An amount for people, to three digits: $62.0m, −$1.25bn, $430."""
+    rounded, sign = float(f"{abs(amount):.3g}"), "−" if amount < 0 else ""
+    for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m")):
+        if rounded >= size:
+            return f"{sign}{currency}{f'{rounded / size:#.3g}'.rstrip('.')}{suffix}"
+    return f"{sign}{currency}{rounded:,.0f}" if rounded >= 100 else f"{sign}{currency}{rounded:.3g}"
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun: 1 quarter, 1,200 quarters."""
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
 def display(value: object, unit: str) -> str:
     """One cell for people; `unit` is the column's declared unit."""
     if value is None or (isinstance(value, float) and value != value):

@@ -1,34 +1,34 @@
 """The recalculation: the whole chain, and the flow that `cyclecap run` starts."""
 
-# Prefect's annotations leave `wait_for` out of a call to a flow.
-# mypy: disable-error-code="call-overload"
-# pyright: reportCallIssue=false
-
 from prefect import flow
 from prefect.client.schemas.objects import State
 
 from cyclecap.flows import subflows
 from cyclecap.flows.engine.downloads import Downloads
+from cyclecap.flows.engine.overlap import SubflowRunner
 from cyclecap.flows.engine.publishing import announce, publish
-from cyclecap.flows.engine.runners import with_cluster
+from cyclecap.flows.engine.runners import task_runner, with_cluster
 from cyclecap.runtime.run import OpenRun, RunRef
 
 
 def chain(run: RunRef, downloads: list[State]) -> None:
-    """Run the subflows, one after another. `wait_for` gives Prefect's graph the edges between them."""
-    data = subflows.ingest(run, wait_for=downloads)
-    models = subflows.fit(run, wait_for=[data])
-    losses = subflows.quantiles(run, wait_for=[models])
-    ratings = subflows.worst_case(run, wait_for=[data])
-    subflows.triplets(run, wait_for=[losses, ratings])
-    subflows.basel(run, wait_for=[models])
-    subflows.confidence_capital(run, wait_for=[models, ratings])
-    subflows.bank_stress_test(run, wait_for=[data])
+    """Run the subflows. Each starts when those in its `wait_for` have ended, which are its edges in Prefect's graph."""
+    with SubflowRunner() as runner:
+        data = runner.submit(subflows.ingest, run, wait_for=downloads)
+        models = runner.submit(subflows.fit, run, wait_for=[data])
+        pooled = runner.submit(subflows.pooled_capital, run, wait_for=[data])
+        losses = runner.submit(subflows.quantiles, run, wait_for=[models])
+        ratings = runner.submit(subflows.worst_case, run, wait_for=[data])
+        runner.submit(subflows.triplets, run, wait_for=[losses, ratings])
+        runner.submit(subflows.basel, run, wait_for=[models, pooled])
+        runner.submit(subflows.scenario, run, wait_for=[data])
+        runner.submit(subflows.confidence_capital, run, wait_for=[models, ratings])
+        runner.submit(subflows.bank_stress_test, run, wait_for=[data])
 
 
 def calculate(run: OpenRun, downloads: Downloads) -> State:
     """Inside a flow: run the chain and check the limits. Returns the state that the flow should end in."""
-    with run.lent() as lent, with_cluster(lent, run.settings.execution) as reference:
+    with run.lent() as lent, with_cluster(lent, run.settings.execution) as reference, task_runner(reference):
         chain(reference, downloads.finished)
     run.conclude()
     return publish(run)

@@ -7,7 +7,7 @@ from prefect import flow
 
 from cyclecap.flows.engine.steps import run_steps
 from cyclecap.runtime.run import RunRef
-from cyclecap.tasks import banks, books, confidence, coverage, migration
+from cyclecap.tasks import adequacy, banks, books, confidence, coverage, migration, pooled
 from cyclecap.tasks.ingest import ingest_banks, ingest_rates, ingest_transitions
 
 
@@ -19,6 +19,7 @@ def ingest(run: RunRef) -> list[str]:
         ingest_rates,
         ingest_transitions,
         ingest_banks,
+        adequacy.ingest_bank_rows,
     )
 
 
@@ -32,6 +33,20 @@ def fit(run: RunRef) -> list[str]:
         coverage.diagnose_series,
         books.select_detail,
         books.backtest_series,
+    )
+
+
+@flow(flow_run_name="pooled-capital-{run.id}")
+def pooled_capital(run: RunRef) -> list[str]:
+    """Find one year's capital under the pooled model, and test whether each model's capital would have held."""
+    return run_steps(
+        run,
+        pooled.select_pooled,
+        pooled.assess_pooled_capital,
+        pooled.list_pooled_states,
+        pooled.compare_pooled_basel,
+        pooled.solve_pooled_confidence,
+        pooled.backtest_capital,
     )
 
 
@@ -74,10 +89,11 @@ def triplets(run: RunRef) -> list[str]:
 
 @flow(flow_run_name="basel-{run.id}")
 def basel(run: RunRef) -> list[str]:
-    """Find the coverage triplet of Basel's capital."""
+    """Find the coverage triplet of Basel's capital, and of the capital that is held."""
     return run_steps(
         run,
         books.compare_basel,
+        adequacy.measure_headroom,
     )
 
 
@@ -100,4 +116,16 @@ def bank_stress_test(run: RunRef) -> list[str]:
         banks.build_scenarios,
         banks.stress_each_bank,
         banks.backtest_banks,
+    )
+
+
+@flow(flow_run_name="scenario-{run.id}")
+def scenario(run: RunRef) -> list[str]:
+    """Turn a macroeconomic path into losses, and roll each portfolio's and the bank's capital through it."""
+    return run_steps(
+        run,
+        adequacy.project_losses,
+        adequacy.project_capital,
+        adequacy.project_bank_losses,
+        adequacy.assess_bank,
     )

@@ -9,12 +9,14 @@ from cyclecap.config.settings import Prepare, Simulation, Stress
 from cyclecap.models.probit_arima.fitting import ModelSpec
 from cyclecap.models.probit_arima.model import ProbitArima
 from cyclecap.tasks import tables as t
+from cyclecap.tasks.adequacy import SCENARIO_FILES
+from cyclecap.tasks.ingest import RawFiles
 from cyclecap.tasks.step import Frames, step
 
 
 @step(
-    reads=(t.BANKS, t.BANK_EXPOSURES, t.RATES),
-    optional=(t.RATES,),
+    reads=(t.BANKS, t.BANK_EXPOSURES, t.RATES, SCENARIO_FILES),
+    optional=(t.RATES, SCENARIO_FILES),
     writes=t.STRESS_SCENARIOS,
     settings={
         "as_of": "banks.as_of",
@@ -22,17 +24,20 @@ from cyclecap.tasks.step import Frames, step
         "prepare": "prepare",
         "spec": "model",
         "simulation": "simulation",
+        "macro": "scenario.for_stress",
     },
 )
 def build_scenarios(
     banks: pd.DataFrame,
     exposures: pd.DataFrame,
     rates: pd.DataFrame,
+    files: RawFiles,
     as_of: str | None,
     settings: Stress,
     prepare: Prepare,
     spec: ModelSpec,
     simulation: Simulation,
+    macro: str | None,
 ) -> pd.DataFrame:
     """Each asset class's scenarios, from models fitted as of the date."""
     terms = StressTerms(
@@ -44,6 +49,7 @@ def build_scenarios(
         model=ProbitArima(spec),
         seed=simulation.seed,
         points=simulation.points,
+        scenario=files.get(macro, macro) if macro else None,
     )
     return scenarios_at(banks, exposures, rates, terms)
 

@@ -7,6 +7,7 @@ from cyclecap.coverage import against_basel, backtest, portfolio, uncertainty
 from cyclecap.coverage.books import Portfolios, books
 from cyclecap.coverage.capital import assess_given
 from cyclecap.coverage.cautions import with_cautions
+from cyclecap.coverage.downturns import note_calm_windows
 from cyclecap.coverage.targets import rating_capital
 from cyclecap.exceptions import InputError, suggest
 from cyclecap.models.probit_arima.fitting import ModelSpec
@@ -21,21 +22,31 @@ DETAIL = (t.DETAIL_PREPARED, t.DETAIL_MODELS)
 @step(
     reads=(t.SERIES, t.PREPARED, t.MODELS),
     writes=DETAIL,
-    settings={"named": "named_series", "most": "detail.max_series"},
+    settings={"named": "named_series", "most": "detail.max_series", "has_pooled": "pooled.enabled"},
 )
 def select_detail(
-    series: pd.DataFrame, prepared: pd.DataFrame, models: pd.DataFrame, named: dict[str, list[str]], most: int
+    series: pd.DataFrame,
+    prepared: pd.DataFrame,
+    models: pd.DataFrame,
+    named: dict[str, list[str]],
+    most: int,
+    has_pooled: bool,
 ) -> Frames:
-    """Every fitted series if they are few; otherwise those that the settings name."""
+    """Every fitted series if they are few; otherwise those that the settings name.
+
+    A run with no fitted series goes on if it has the pooled model. Calm windows are noted here, since every run with
+    rates takes this step, and it sees all series at once.
+    """
     known = set(series["series"])
     for setting, name in ((setting, name) for setting, names in named.items() for name in names if name not in known):
         raise InputError(f"{setting} names no series '{name}'; {suggest(name, series['series'])}")
     fitted = models[models["status"] == "fitted"]
-    if fitted.empty:
+    if models.empty or (fitted.empty and not has_pooled):
         cause = (
             f"{models['series'].iloc[0]}: {models['reason'].iloc[0]}" if len(models) else "none has rates in the window"
         )
         raise InputError(f"no series could be fitted; {cause}")
+    note_calm_windows(prepared)
     if len(fitted) > most:
         fitted = fitted[fitted["series"].isin({name for names in named.values() for name in names})]
         note(
@@ -92,9 +103,8 @@ def compare_basel(
     prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios, basel: Basel, seed: int, points: int
 ) -> pd.DataFrame:
     """The one-year triplet of each regime's capital."""
-    terms = {name: entry.model_dump(exclude_none=True) for name, entry in basel.terms.items()}
     return against_basel.compare_with_basel(
-        books(FittedArima(prepared, models), portfolios), terms, basel.level, seed, points
+        books(FittedArima(prepared, models), portfolios), basel.given_terms(), basel.level, seed, points
     )
 
 

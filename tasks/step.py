@@ -41,7 +41,7 @@ class Step:
     writes: tuple[Schema, ...]
     settings: Mapping[str, str]
     chunked: bool
-    optional: tuple[Schema, ...]
+    optional: tuple[Schema | Files, ...]
     only_if: Switch | None
 
     @property
@@ -77,7 +77,7 @@ def step(
     writes: Schema | tuple[Schema, ...],
     settings: Mapping[str, str] | None = None,
     chunked: bool = False,
-    optional: tuple[Schema, ...] = (),
+    optional: tuple[Schema | Files, ...] = (),
     only_if: str | Switch | None = None,
 ) -> Callable[[Callable[..., Any]], Step]:
     """Declare a function as a step.

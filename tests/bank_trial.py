@@ -1,10 +1,15 @@
 """The back-test on real banks, written without the product's own reader or back-test."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
+from scipy.stats import mannwhitneyu
 from support import shared
 
 import cyclecap
+from cyclecap.bank_api import assess_rows
+from cyclecap.sources.bank_rows import read_bank_rows
 
 TYPES = {
     "card": "credit_cards",
@@ -57,3 +62,54 @@ def books_over_totals(every):
         whole = cyclecap.year_capital(total["net_charge_offs"] / total["average_loans"], [0.999])["capital"][0]
         ratios.append(book / whole)
     return pd.Series(ratios)
+
+
+@cache
+def _history():
+    file = shared("data/banks/history_odd_certs.parquet")
+    return read_bank_rows([file]), pd.read_parquet(file)
+
+
+@cache
+def _assessed(year):
+    banks = assess_rows(_history()[0], None, f"{year}Q4", "severely-adverse", None, 0.999, None).banks
+    return banks.set_index(banks["cert"].astype(int))
+
+
+def rank_scores(year):
+    """The AUC of `cyclecap bank`'s rank at a year-end against failure within five years, beside simple rankings."""
+    ours, raw = _assessed(year), _history()[1]
+    now = raw[raw["REPDTE"] == f"{year}1231"].set_index("CERT").loc[ours.index]
+    failures = pd.read_csv(shared("data/banks/failed_banks.csv"))
+    closed = pd.to_datetime(failures["closing_date"]).dt.year
+    failed = now.index.isin(failures["cert"][closed.between(year + 1, year + 5)])
+    risk = {
+        "cyclecap": -ours["rank"],
+        "capital ratio": -now["RBCRWAJ"].where(now["RBCRWAJ"] != 0, np.inf),
+        "Texas ratio": now["NCLNLS"] / (now["EQ"] + now["LNATRES"]).clip(lower=1),
+        "return on assets": -now["NETINC"] / now["ASSET"],
+        "construction": now["LNRECONS"] / now["RBCT1J"].clip(lower=1),
+    }
+    known = pd.DataFrame(risk).notna().all(axis=1).to_numpy()
+    pairs = (failed & known).sum() * (~failed & known).sum()
+    auc = {name: mannwhitneyu(r[failed & known], r[~failed & known]).statistic / pairs for name, r in risk.items()}
+    return {"banks": known.sum(), "failures": (failed & known).sum(), **auc}
+
+
+def mix_scores(year):
+    """As `bank_scores`, for the 99.9% capital that `cyclecap bank` finds from each bank's losses and loan mix."""
+    rates, loans = bank_panel()
+    banks = loans.columns[loans.loc[pd.Period(f"{year}Q4")] > 5000]
+    capital = _assessed(year).set_index("cert")["capital_rate"].reindex(banks).dropna()
+    yearly = rates.groupby(rates.index.year).sum(min_count=2)
+    opened_with = loans[loans.index.quarter == 4].set_axis(yearly.index).shift()
+    flat = np.nanquantile(yearly.loc[:year].where(opened_with.loc[:year] > 5000), 0.999)
+    later = yearly.loc[year + 1 : year + 5, capital.index]
+    scores = {"banks": len(capital), "median": capital.median(), "outcomes": later.count().sum()}
+    for prefix, figure in (("", capital), ("flat_", flat)):
+        excess = (later - figure).stack().dropna()
+        scores |= {
+            f"{prefix}passed": (excess > 0).sum(),
+            f"{prefix}bp": 1e4 * (excess * (0.999 - (excess <= 0))).mean(),
+        }
+    return scores

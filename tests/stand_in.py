@@ -23,6 +23,7 @@ class StandIn:
         self.faults, self.requests, self.posts = [], [], []
         self.tamper = lambda document: document
         self.banks = pd.read_csv(sample.path("synthetic_banks.csv")).to_dict("records")
+        self.history = None
         self.stopping = threading.Event()
         handler = type("Handler", (_Handler,), {"service": self})
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), handler)
@@ -47,6 +48,20 @@ class StandIn:
         )
         return folder / "live.toml"
 
+    def publish_banks(self, quarter):
+        """Serve the synthetic banks' histories up to a quarter, in place of the same rows for every date."""
+        rows = pd.read_csv(sample.path("synthetic_bank_history.csv"), dtype={"REPDTE": str})
+        self.history = [row.dropna().to_dict() for _, row in rows[rows["REPDTE"] <= report_date(quarter)].iterrows()]
+
+    def institutions(self, asked):
+        """As the FDIC's search, it finds more than was asked for: any bank with one of the words."""
+        words, latest = set(asked["search"].removeprefix("NAME:").split()), {row["CERT"]: row for row in self.history}
+        found = [row for row in latest.values() if words & set(row["NAMEFULL"].upper().split())]
+        rows = [
+            {"NAME": row["NAMEFULL"], "ACTIVE": 1} | {f: row[f] for f in ("CERT", "STALP", "ASSET")} for row in found
+        ]
+        return {"meta": {"total": len(rows)}, "data": [{"data": row} for row in rows], "totals": {"count": len(rows)}}
+
     def sums(self):
         rates = synthetic_rates(3, self.quarters)
         for quarter, (cards, other, total) in rates.iterrows():
@@ -66,8 +81,9 @@ class StandIn:
             ]
             total, rows = 5000 * len(rows), rows[: int(asked["agg_limit"])]
         else:
-            wanted = re.search(r"REPDTE:(\d{8})", asked.get("filters", ""))
-            rows = [bank | {"REPDTE": date} for date in dates if not wanted or date == wanted[1] for bank in self.banks]
+            rows = self.history or [bank | {"REPDTE": date} for date in dates for bank in self.banks]
+            wanted = re.findall(r"(REPDTE|CERT):(\d+)", asked.get("filters", ""))
+            rows = [row for row in rows if all(str(row[field]) == value for field, value in wanted)]
             rows.sort(key=lambda row: row[asked["sort_by"]], reverse=asked["sort_order"] == "DESC")
             total, start = len(rows), int(asked.get("offset", 0))
             rows = [
@@ -105,7 +121,8 @@ class _Handler(BaseHTTPRequestHandler):
         address, service = urlsplit(self.path), self.service
         asked = dict(parse_qsl(address.query))
         service.requests.append(asked)
-        body = (service.fred(asked) if address.path == "/fred" else json.dumps(service.financials(asked))).encode()
+        answer = service.institutions if address.path.endswith("/institutions") else service.financials
+        body = (service.fred(asked) if address.path == "/fred" else json.dumps(answer(asked))).encode()
         match service.faults.pop(0) if service.faults else None:
             case "hang":
                 service.stopping.wait(30)

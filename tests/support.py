@@ -40,6 +40,8 @@ draws = 20
 points = 64
 [confidence]
 points = 256
+[pooled]
+backtest = false
 """
 
 

@@ -91,6 +91,7 @@ class _Family:
 
 
 _FAMILIES = (
+    _Family(("pooled_capital",), ("rates", "series"), _later_rates),
     _Family(("coverage", "portfolio_capital"), ("rates", "series"), _later_rates),
     _Family(("worst_case",), ("matrices", "published_default_rates"), _later_ratings),
 )

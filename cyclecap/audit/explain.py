@@ -57,13 +57,15 @@ def rows_of(frame: pd.DataFrame, table: str, subject: str) -> pd.DataFrame:
 def explain(store: Store, manifest: Manifest, table: str, subject: str | None) -> tuple[list[Link], list[RawSource]]:
     """A link for each table on the way, nearest first, and the raw sources at the end.
 
-    With a subject, each link carries that subject's rows, and a series leads to its own source alone.
+    With a subject, each link carries that subject's rows, and a series leads only to its own source and to that of
+    any series of the run that it borrows from.
     """
     asked = runs.parts_of(manifest, table)
     names = set()
     if subject:
         rows_of(read_table(store, asked), table, subject)
         names = {subject, *manifest["settings"]["portfolios"].get(subject, ())}
+        names |= _own_references(store, manifest, table, names)
     first_chunks = [record for record in manifest["steps"] if not record["chunk"]]
     wanted, links = {table}, []
     for record in reversed(first_chunks):
@@ -76,9 +78,20 @@ def explain(store: Store, manifest: Manifest, table: str, subject: str | None) -
     return links, [{**source, "path": raw_path(source["sha256"])} for source in sources]
 
 
+def _own_references(store: Store, manifest: Manifest, table: str, names: set[str]) -> set[str]:
+    """The run's own series that these borrow from, if the table rests on the pooled model."""
+    writer = next(record for record in manifest["steps"] if table in record["outputs"])
+    if "pooled_references" not in writer["inputs"] or "pooled_models" not in manifest["tables"]:
+        return set()
+    models = read_table(store, manifest["tables"]["pooled_models"], {"series": sorted(names)})
+    own = read_table(store, manifest["tables"]["pooled_references"])["series"]
+    return set(models["reference"]).intersection(own)
+
+
 def _link(store: Store, manifest: Manifest, record: StepRecord, table: str, names: set[str]) -> Link:
     def is_relevant(entry: RunNote) -> bool:
-        about_another = bool(names) and entry["kind"] in _ABOUT_ONE_SERIES and entry["subject"] not in names
+        subjects = {entry["subject"], *entry["subject"].split(", ")}
+        about_another = bool(names) and entry["kind"] in _ABOUT_ONE_SERIES and names.isdisjoint(subjects)
         return entry["step"] == record["step"] and not about_another
 
     parts = manifest["tables"][table]

@@ -15,8 +15,8 @@ from cyclecap.notes import Kind, note
 DOWNTURN_LOSS = 0.01  # of all US loans in a year, net; passed in 1987 to 1993, 2002, and 2008 to 2013
 
 
-def note_calm_windows(rates: pd.DataFrame) -> None:
-    """Notes each series of a table with `series` and `period` whose window holds no year of a US credit downturn.
+def calm_series(rates: pd.DataFrame) -> list[str]:
+    """Each series of a table with `series` and `period` whose window holds no year of a US credit downturn.
 
     A window that begins before the industry's record cannot be judged, and is passed over.
     """
@@ -31,7 +31,12 @@ def note_calm_windows(rates: pd.DataFrame) -> None:
         year_ends = slice(start + 3 - industry.first, stop - industry.first)
         if start >= industry.first and not np.any(in_downturn[year_ends]):
             calm += names
-    if calm:
+    return calm
+
+
+def note_calm_windows(rates: pd.DataFrame) -> None:
+    """Notes the `calm_series` of a table."""
+    if calm := calm_series(rates):
         note(
             Kind.CALM,
             listed(calm),

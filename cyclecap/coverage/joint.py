@@ -162,18 +162,24 @@ class JointLoss:
         vectors *= np.sign(np.arange(1, len(values) + 1) @ vectors + 1e-9)  # LAPACK leaves the sign open
         self.remainder_factor = (vectors * np.sqrt(np.maximum(values, 0)))[:, :0:-1] / importance[:, None]
         self._sampled: dict[int, Floats] = {}
+        self._points_of_last_level = points
 
     def at_capital(self, capital: float) -> Crossing:
         """Where the loss meets a given capital."""
         return self._refined(capital + self.paths.shift, None, 0.0, self.points)
 
+    def beside_level(self, capital: float) -> Crossing:
+        """As `at_capital`, on the points that `at_level` last took, so that the two agree on what is enough."""
+        return self._refined(capital + self.paths.shift, None, 0.0, self._points_of_last_level)
+
     def at_level(self, rule: str, level: float) -> Crossing:
         """Where it meets the capital that a rule needs at a level."""
         crossing = self._refined(float((ndtr(self.mean) @ self.weights).max()), rule, level, self.points)
+        self._points_of_last_level = self.points
         for points in (self.points * _MORE_POINTS, self.points * _MORE_POINTS**2):
             if crossing.capital_error(rule) <= self.precise * crossing.gross or points * self.mean.size > _MOST_VALUES:
                 break
-            crossing = self._refined(crossing.gross, rule, level, points)
+            crossing, self._points_of_last_level = self._refined(crossing.gross, rule, level, points), points
         return crossing
 
     def _remainder(self, points: int) -> Floats:

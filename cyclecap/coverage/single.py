@@ -77,6 +77,8 @@ class SingleLoss:
         """Where the loss meets a given capital."""
         return SingleCrossing(self.cycle, self.weight, self.cycle.probit(np.array([capital / self.weight])))
 
+    beside_level = at_capital  # nothing is sampled
+
     def at_level(self, rule: str, level: float) -> SingleCrossing:
         """Where it meets the capital that a rule needs at a level."""
         return SingleCrossing(self.cycle, self.weight, self.cycle.capital(rule, level))

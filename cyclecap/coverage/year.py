@@ -70,7 +70,7 @@ def _block_figures(block: YearCycles, rule: str, level: float) -> pd.DataFrame:
             "capital_low": cycle.loss(probit - reach),
             "capital_high": cycle.loss(probit + reach),
             "reference": block.references,
-            "borrowed": (shares * block.borrowed).sum(axis=1).clip(0, 1),
+            "borrowed": (shares * block.borrowed).sum(axis=1).round(12).clip(0, 1),
             "caution": cautions,
         }
     )

@@ -28,6 +28,7 @@ def tail(z: Any, dof: Any) -> Floats:
 
 def _even_tail(z: Floats, dof: int) -> Floats:
     """With even degrees of freedom the tail is a short sum (Abramowitz and Stegun, 26.7.4), exact to about 1e-16."""
+    z = np.clip(z, -1e12, 1e12)  # a capital of the whole exposure is infinitely far out
     squared_cosine = (dof - 2) / (dof - 2 + z * z)
     total = np.ones_like(z)
     for term in range(dof // 2 - 1, 0, -1):

@@ -1,33 +1,17 @@
 """The report's first screen: the run's answers in plain words."""
 
-from dataclasses import dataclass
-
 import pandas as pd
 
 from cyclecap import periods
 from cyclecap.exceptions import listed
+from cyclecap.report.cautions import breach_lines, cautions
 from cyclecap.report.contents import Contents
-from cyclecap.report.headlines import DISTRUST
+from cyclecap.report.lead import leading_answers, leading_row, no_figure
+from cyclecap.report.wording import REGIME_NAMES, SPANS, Answer, span_of
 from cyclecap.text import display, percent
 
-REGIME_NAMES = {"basel1": "Basel I", "basel2": "Basel II", "basel3": "Basel III", "basel3-final": "final Basel III"}
-_SPANS = {1: "year", 4: "quarter", 12: "month"}
+_NAMELESS = ("sample", "stylised", "rebuilt", "assumed")  # kinds of note whose subjects would add nothing
 _CAUSES = {"new_quarters": "new quarters", "revised_history": "revised history", "settings": "settings", "code": "code"}
-
-
-@dataclass(frozen=True)
-class Answer:
-    question: str
-    headline: str
-    lines: list[str]
-    worrying: bool = False
-
-
-def span_of(period: str, count: int = 1) -> str:
-    per_year = periods.parse(period).per_year
-    return (
-        "one year" if count == per_year else f"one {_SPANS[per_year]}" if count == 1 else f"{count} {_SPANS[per_year]}s"
-    )
 
 
 def points(change: float) -> str:
@@ -35,12 +19,15 @@ def points(change: float) -> str:
 
 
 def _capital(c: Contents) -> list[Answer]:
+    """The leading answers of a run without the pooled model."""
     if not c.rows("coverage"):
         if not c.rows("worst_case"):
             return []
         row = c.longest_worst_case().iloc[-1]
         line = f"The worst {row['horizon_years']} years on record cost {row['exposure']} this much more than average."
         return [Answer("How much capital?", f"{percent(row['capital'])} of {row['exposure']}", [line])]
+    if c.first_portfolio and c.first_portfolio not in set(c["portfolio_capital"]["book"]):
+        return [no_figure(c, c.first_portfolio)]
     series = c.top("coverage", "unconditional")
     level, most, weakest = (
         display(series["level"].iloc[0], "level"),
@@ -75,26 +62,38 @@ def _capital(c: Contents) -> list[Answer]:
             f"The weakest series is {weakest['series']}: {percent(weakest['downturn_coverage'])} in "
             f"{weakest['worst_period']}."
         )
-    worst = _SPANS[periods.parse(book["worst_period"]).per_year]
+    worst = SPANS[periods.parse(book["worst_period"]).per_year]
     return [
         Answer("How much capital?", f"{percent(book['capital'])} of {name}", capital, bool(caution)),
         Answer(f"How far does coverage fall in the worst {worst}?", f"To {percent(book['downturn_coverage'])}", fall),
     ]
 
 
+def _regimes_enough(table: pd.DataFrame, verdict: str = "enough_in_downturn") -> str:
+    enough = table.groupby("regime")[verdict].sum()
+    return ", ".join(f"{name} for {enough[regime]}" for regime, name in REGIME_NAMES.items())
+
+
 def _basel(c: Contents) -> list[Answer]:
     lines, verdicts = [], []
-    if c.rows("basel_comparison"):
-        table = c["basel_comparison"]
-        enough, level = table.groupby("regime")["enough_in_downturn"].sum(), display(table["level"].iloc[0], "level")
-        counts = ", ".join(f"{name} for {enough[regime]}" for regime, name in REGIME_NAMES.items())
-        lines.append(f"Of {table['book'].nunique()} books, {level} coverage in the worst year is met by {counts}.")
+    if c.rows("pooled_basel") or c.rows("basel_comparison"):
+        table = c["pooled_basel" if c.rows("pooled_basel") else "basel_comparison"]
+        books, level = table["book"].nunique(), display(table["level"].iloc[0], "level")
+        lines.append(f"Of {books} books, {level} coverage in the worst year is met by {_regimes_enough(table)}.")
         final = table[table["regime"] == "basel3-final"]
         if not (weakest := final.loc[final["downturn_coverage"].idxmin()])["enough_in_downturn"]:
             lines.append(f"Under the last, {weakest['book']} falls to {percent(weakest['downturn_coverage'])}.")
         if "caution" in table and len(doubtful := table["book"][table["caution"] != ""].unique()):
             lines.append(f"Do not rely on the verdicts for {listed(doubtful, 3)}: the model is implausible there.")
         verdicts += table["enough_in_downturn"].tolist()
+    if c.rows("pooled_basel"):
+        lines.append(f"On average over the cycle it is met by {_regimes_enough(table, 'enough_on_average')}.")
+        if c.rows("basel_comparison"):
+            paper = c["basel_comparison"]
+            lines.append(
+                f"That is by the pooled model. By the paper's, of {paper['book'].nunique()} books, the worst year is "
+                f"met by {_regimes_enough(paper)}."
+            )
     if c.rows("worst_case"):
         table = c.longest_worst_case()
         over = {
@@ -122,39 +121,44 @@ def _change(c: Contents) -> Answer:
     added = [f"{alone} figures are in only one of the two runs."] if alone else []
     if moved.empty:
         return Answer(question, "No figure moved", [f"Capital is as in run {previous}.", *added, *why])
-    row = moved.loc[moved["change"].abs().idxmax()]
+    largest = moved["change"].abs().idxmax()
+    lines = [f"Largest since run {previous}: {_movement(c, moved.loc[largest])}"]
+    if c.has_pooled and (lead := leading_row(c)) is not None:
+        is_lead = (moved["table"] == "pooled_capital") & (moved["subject"] == lead["book"])
+        is_lead &= (moved["rule"] == lead["rule"]) & (moved["level"] == lead["level"])
+        lines = [f"The leading figure: {_movement(c, row)}" for _, row in moved[is_lead].iterrows()] + lines
+    return Answer(question, f"{len(moved):,} figures moved", [*lines, *added, *why])
+
+
+def _movement(c: Contents, row: pd.Series) -> str:
+    """One row of the changes, with its causes."""
+    case = row["rule"]
+    if c.has_pooled and row["table"] != "worst_case":
+        case += ", pooled" if row["table"] == "pooled_capital" else ", the paper's model"
+    line = f"{row['subject']} ({case}), from {percent(row['before'])} to {percent(row['after'])}."
     causes = ", ".join(f"{words} {points(row[cause])}" for cause, words in _CAUSES.items() if abs(row[cause]) >= 5e-6)
-    line = (
-        f"Largest since run {previous}: {row['subject']} ({row['rule']}), from {percent(row['before'])} to "
-        f"{percent(row['after'])}"
-    )
-    return Answer(
-        question, f"{len(moved):,} figures moved", [f"{line}{f'. In points: {causes}' * bool(causes)}.", *added, *why]
-    )
+    return f"{line} In points: {causes}." if causes else line
 
 
 def _limits(c: Contents) -> Answer:
-    question, breaches = "Which limits are breached?", c.manifest["breaches"]
+    question, breaches = "Which limits are breached?", breach_lines(c)
     if not any(value is not None for value in c.manifest["settings"]["limits"].values()):
         return Answer(question, "None are set", ["The config has no [limits]."])
     more = [f"And {len(breaches) - 3:,} more."] if len(breaches) > 3 else []
-    lines = [f"{breach['message']}." for breach in breaches[:3]] + more
-    return Answer(
-        question, f"{len(breaches):,} breached" if breaches else "None", lines or ["Every limit holds."], bool(breaches)
-    )
+    lines = [f"{breach}." for breach in breaches[:3]] + more
+    lines = lines or ["Every limit holds."]
+    if c.has_pooled and not c.manifest["settings"]["pooled"]["limits"]:
+        lines.append("Only the paper's figures are checked; limits = true under [pooled] adds the pooled ones.")
+    return Answer(question, f"{len(breaches):,} breached" if breaches else "None", lines, bool(breaches))
 
 
 def _distrust(c: Contents) -> Answer:
-    subjects = {
-        kind: list(dict.fromkeys(entry["subject"] for entry in c.manifest["notes"] if entry["kind"] == kind))
-        for kind in DISTRUST
-    }
-    nameless = ("sample", "stylised", "rebuilt", "assumed")
-    lines = [
-        DISTRUST[kind] + ("." if kind in nameless else f" ({listed(names, 2)}).")
-        for kind, names in subjects.items()
-        if names
-    ]
+    lines = []
+    for title, entries in cautions(c).items():
+        if entries[0]["kind"] in _NAMELESS:
+            lines.append(f"{title}.")
+        else:
+            lines.append(f"{title} ({listed(dict.fromkeys(entry['subject'] for entry in entries), 2)}).")
     return Answer(
         "What should you distrust?",
         f"{len(lines)} cautions" if len(lines) != 1 else "1 caution",
@@ -174,4 +178,5 @@ def answers(contents: Contents) -> list[Answer]:
                 True,
             )
         ]
-    return [*_capital(contents), *_basel(contents), _change(contents), _limits(contents), _distrust(contents)]
+    lead = [*([] if contents.has_pooled else _capital(contents)), *leading_answers(contents)]
+    return [*lead, *_basel(contents), _change(contents), _limits(contents), _distrust(contents)]

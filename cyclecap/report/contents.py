@@ -34,6 +34,32 @@ class Contents:
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.tables.read(name)
 
+    @property
+    def has_pooled(self) -> bool:
+        """Whether the run has the pooled model's figures."""
+        return self.rows("pooled_capital") > 0
+
+    @property
+    def currency(self) -> str:
+        """What stands before an amount of a portfolio's."""
+        return self.manifest["settings"].get("currency", "")
+
+    @property
+    def first_portfolio(self) -> str | None:
+        """The config's first portfolio, which the run leads with."""
+        return next(iter(self.manifest["settings"]["portfolios"]), None)
+
+    def papers(self, title: str) -> str:
+        """A title or phrase about figures from the paper's model, which says so if the run has another model too."""
+        return f"{title}, under the paper's model" if self.has_pooled else title
+
+    def pooled_books(self) -> pd.DataFrame:
+        """Pooled capital at the highest level: the first portfolios, then the series that need most."""
+        table, ranked = self.top("pooled_capital"), self.top("pooled_capital", "unconditional")
+        portfolios = ranked[ranked["kind"] == "portfolio"].head(MOST_ROWS)
+        series = ranked[ranked["kind"] == "series"].nlargest(MOST_ROWS, "capital")
+        return table[table["book"].isin([*portfolios["book"], *series["book"]])]
+
     def top(self, name: str, rule: str | None = None) -> pd.DataFrame:
         """A table's rows at its highest level."""
         table = self[name]

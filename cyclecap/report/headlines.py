@@ -2,66 +2,70 @@
 
 import pandas as pd
 
-from cyclecap.notes import Kind
 from cyclecap.report.contents import MOST_ROWS, TRIPLET, Contents, plainly_named, shown_columns, with_units
 
-# The kinds of note that bear on how far to trust the figures, gravest first.
-DISTRUST: dict[str, str] = {
-    Kind.DAMAGED: "Damage in the store",
-    Kind.UNFITTED: "No model, so no capital",
-    Kind.IMPLAUSIBLE: "Figures that should not be relied on",
-    Kind.SAMPLE: "Sample data, not your own",
-    Kind.STYLISED: "A stylised rating history, which understates the peak years",
-    Kind.REBUILT: "Matrices rebuilt from default rates",
-    Kind.BACKTEST: "Failed back-tests: more large losses than the model allows",
-    Kind.SUSPECT: "Input that may not be what it is taken for",
-    Kind.STALE: "Data that ends early",
-    Kind.REPAIRED: "Repaired input",
-    Kind.FLOORED: "Rates at or below zero",
-    Kind.GAP: "Gaps in the data",
-    Kind.POOR_FIT: "Poor fits",
-    Kind.THIN: "Few issuers or banks",
-    Kind.IMPRECISE: "Imprecise simulation",
-    Kind.MILD_STRESS: "A stress too mild to rely on",
-    Kind.ASSUMED: "Assumptions made for want of input",
-    Kind.ALERT: "Alerts not delivered",
-}
+_BASEL = "book regime capital coverage downturn_coverage enough_in_downturn"
+
+
+def _weakest_books(table: pd.DataFrame) -> pd.DataFrame:
+    weakest = table.groupby("book")["downturn_coverage"].min().nsmallest(MOST_ROWS).index
+    return table[table["book"].isin(weakest)]
 
 
 def headline_tables(contents: Contents) -> dict[str, pd.DataFrame]:
+    """Each table by its title: the pooled model's first, then the papers'."""
     found = {}
 
     def add(title: str, table: pd.DataFrame, columns: str) -> None:
         if len(table):
             found[title] = with_units(table[shown_columns(table, columns)], table.attrs["units"])
 
+    if contents.has_pooled:
+        table = contents.pooled_books()
+        shown, books = table["book"].nunique(), contents["pooled_capital"]["book"].nunique()
+        title = "Pooled capital for one year"
+        if shown < books:
+            title += f" ({shown} of {books:,} books: portfolios, and the series that need most)"
+        amount = "capital_amount" if table["capital_amount"].notna().any() else ""
+        columns = f"book rule level capital {amount} capital_low capital_high downturn_coverage reference borrowed"
+        add(title, table, columns)
+    if contents.rows("capital_backtest"):
+        add(
+            "Back-test: past capital against the losses that followed",
+            contents.top("capital_backtest"),
+            "test model level outcomes exceedances median_capital pinball_bp",
+        )
+    if contents.rows("pooled_basel"):
+        table = contents["pooled_basel"]
+        if (table["kind"] == "portfolio").any():
+            table = table[table["kind"] == "portfolio"]
+        add("Basel's capital plus expected loss, under the pooled model", _weakest_books(table), _BASEL)
     if contents.rows("coverage"):
         table, shown = contents["coverage"], contents.shown_series()
         some = f" (the {len(shown)} of {table['series'].nunique():,} series that need most)" * (
             len(shown) < table["series"].nunique()
         )
         add(
-            f"Capital for one period, and its coverage triplet{some}",
+            contents.papers(f"Capital for one period, and its coverage triplet{some}"),
             table[table["series"].isin(shown)],
             f"series rule level {TRIPLET}",
         )
     if contents.rows("given_capital"):
-        add("The triplet of the capital that you named", contents["given_capital"].head(MOST_ROWS), f"series {TRIPLET}")
+        add(
+            contents.papers("The triplet of the capital that you named"),
+            contents["given_capital"].head(MOST_ROWS),
+            f"series {TRIPLET}",
+        )
     if contents.rows("portfolio_capital"):
         table = contents.top("portfolio_capital")
         add(
-            "Portfolios",
+            contents.papers("Portfolios"),
             table[table["kind"] == "portfolio"].head(4 * MOST_ROWS),
             f"book horizon_periods rule level {TRIPLET}",
         )
     if contents.rows("basel_comparison"):
-        table = contents["basel_comparison"]
-        weakest = table.groupby("book")["downturn_coverage"].min().nsmallest(MOST_ROWS).index
-        add(
-            "Basel's capital plus expected loss, over one year",
-            table[table["book"].isin(weakest)],
-            "book regime capital coverage downturn_coverage enough_in_downturn",
-        )
+        title = contents.papers("Basel's capital plus expected loss, over one year")
+        add(title, _weakest_books(contents["basel_comparison"]), _BASEL)
     if contents.rows("worst_case"):
         ratios = "ratio_basel1 ratio_basel2 ratio_basel3_buffer ratio_basel3"
         add(

@@ -1,8 +1,10 @@
 """A run's summary in Markdown, for Prefect's UI."""
 
 from cyclecap.records import Manifest
+from cyclecap.report.cautions import breach_lines
 from cyclecap.report.contents import Contents
 from cyclecap.report.headlines import headline_tables
+from cyclecap.report.lead import leading_answers
 from cyclecap.text import display, markdown_safe
 
 _MOST_BREACHES = 20
@@ -10,11 +12,14 @@ _MOST_ARTIFACTS = 500
 
 
 def render_markdown(contents: Contents) -> str:
-    """The breached limits, the headline tables and the lineage of each artifact."""
+    """The leading answers, the breached limits, the headline tables and the lineage of each artifact."""
     manifest = contents.manifest
     blocks = [f"# Run {manifest['run_id']}"]
+    for answer in leading_answers(contents):
+        blocks += [f"## {answer.question}", f"**{markdown_safe(answer.headline)}**"]
+        blocks.append(markdown_safe(" ".join(answer.lines)))
     if manifest["breaches"]:
-        messages = [[breach["message"]] for breach in manifest["breaches"][:_MOST_BREACHES]]
+        messages = [[line] for line in breach_lines(contents)[:_MOST_BREACHES]]
         blocks += ["## Breached limits", _table(["breach"], messages)]
     for title, table in headline_tables(contents).items():
         units = table.attrs["units"]

@@ -6,10 +6,9 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from cyclecap.records import RunNote
 from cyclecap.report.answers import answers
+from cyclecap.report.cautions import DISTRUST, breach_lines, cautions
 from cyclecap.report.contents import PLAIN_NAMES, Contents, cells, shown_columns
-from cyclecap.report.headlines import DISTRUST
 from cyclecap.report.sections import SECTIONS
 from cyclecap.text import display, printable
 
@@ -22,6 +21,7 @@ _HEADINGS = {
     "contribution_se": "standard error",
     "auc_se": "standard error",
     "auc": "AUC",
+    "pinball_bp": "pinball loss, basis points",
     "erw_car": "ERW-CAR",
     **{stored: plain.replace("_", " ") for stored, plain in PLAIN_NAMES.items()},
     "horizon_periods": "periods",
@@ -92,15 +92,14 @@ def _sections(c: Contents) -> list[dict[str, Any]]:
                     )
                 )
         if charts or tables:
-            sections.append({"title": section.title, "text": section.text, "charts": charts, "tables": tables})
+            title = c.papers(section.title) if section.is_papers else section.title
+            sections.append({"title": title, "text": section.text, "charts": charts, "tables": tables})
     return sections
 
 
 def render_page(contents: Contents) -> str:
     manifest = contents.manifest
-    notes: dict[str, list[RunNote]] = {title: [] for title in (*DISTRUST.values(), "Other notes")}
-    for entry in manifest["notes"]:
-        notes[DISTRUST.get(entry["kind"], "Other notes")].append(entry)
+    notes = cautions(contents) | {"Other notes": [each for each in manifest["notes"] if each["kind"] not in DISTRUST]}
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -113,5 +112,6 @@ def render_page(contents: Contents) -> str:
         answers=answers(contents),
         sections=_sections(contents) if manifest["status"] == "completed" else [],
         notes={title: entries for title, entries in notes.items() if entries},
+        breaches=breach_lines(contents),
         most_notes=MOST_NOTES,
     )

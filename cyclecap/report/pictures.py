@@ -7,9 +7,9 @@ import pandas as pd
 
 from cyclecap import periods
 from cyclecap.migration.history import us_recessions
-from cyclecap.report.answers import REGIME_NAMES, span_of
 from cyclecap.report.contents import MOST_ROWS, Contents
 from cyclecap.report.svg import COLOURS, Chart, as_number, as_percent, extent
+from cyclecap.report.wording import REGIME_NAMES, span_of
 from cyclecap.text import display
 
 _MOST_DOTS = 2000

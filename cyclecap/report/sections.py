@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from cyclecap.banks.assessment import DISCLAIMER
 from cyclecap.report import pictures
 from cyclecap.report.contents import MOST_ROWS, TRIPLET, Contents
 from cyclecap.report.svg import Chart
@@ -21,12 +22,13 @@ class View:
 
 @dataclass(frozen=True)
 class Section:
-    """Each picture stands beside the table that it needs."""
+    """Each picture stands beside the table that it needs. `is_papers` marks a section on the paper's loss model."""
 
     title: str
     text: str
     pictures: tuple[tuple[str, Callable[[Contents], Iterator[Chart]]], ...]
     views: tuple[View, ...]
+    is_papers: bool = False
 
 
 def _shown(table: str) -> Callable[[Contents], pd.DataFrame]:
@@ -42,7 +44,62 @@ _SOLVENCY = (
     "correlation_high"
 )
 
+_BASEL = "book regime minimum_capital buffer expected_loss capital coverage downturn_coverage enough_in_downturn"
+
+_ACCOUNTS = "period losses pre_provision_income provisions tax dividends allowance tier1 leverage_ratio"
+
 SECTIONS = (
+    Section(
+        "What banks need and hold",
+        DISCLAIMER,
+        (),
+        (
+            View("bank_capital", "rank cert name period loans needed held headroom min_leverage_ratio loss_cover"),
+            View("bank_loan_types", "series loans share needed"),
+            View("bank_path", _ACCOUNTS),
+        ),
+    ),
+    Section(
+        "Capital held",
+        "What is held is capital plus the allowance, since what is needed includes expected loss.",
+        (),
+        (
+            View("headroom", "book model level exposure needed held headroom coverage downturn_coverage"),
+            View("book_scenario", "book scenario_loss scenario_loss_amount min_leverage_ratio reverse_multiple"),
+            View("book_path", f"book {_ACCOUNTS}"),
+        ),
+    ),
+    Section(
+        "Pooled capital for one year",
+        "The pooled model learns how losses move from many series, and borrows a reference's cycle where a book's own "
+        "record is short, calm or lumpy. Low and high are a 90% range, which leaves out the choice of model and of "
+        "reference. With many series, those that need the most capital are shown.",
+        (),
+        (
+            View(
+                "pooled_capital",
+                "book rule level capital capital_amount capital_low capital_high next_year_loss downturn_coverage "
+                "reference borrowed",
+                Contents.pooled_books,
+            ),
+            View(
+                "pooled_contributions",
+                "book series weight contribution contribution_se standalone",
+                lambda c: c.top("pooled_contributions", "unconditional"),
+            ),
+            View("pooled_basel", _BASEL),
+            View("pooled_confidence", _SOLVENCY),
+            View("pooled_models", "series reference chosen years calm lumpiness credibility"),
+        ),
+    ),
+    Section(
+        "Would the capital have held?",
+        "At each past year-end, each model sets its figure from the data known then. The test next_year sets it "
+        "against the coming year's loss, and cycle against each of the next five years'. The pinball loss also "
+        "punishes a figure that is too high; lower is better. The model arima is the paper's.",
+        (),
+        (View("capital_backtest", "test model level outcomes exceedances exceedance_rate median_capital pinball_bp"),),
+    ),
     Section(
         "Losses and coverage through the cycle",
         "Coverage is the probability that a fixed capital absorbs a period's loss. It is near 100% in good times and "
@@ -55,6 +112,7 @@ SECTIONS = (
             View("rating_targets", "series rating rule level capital downturn_coverage"),
             View("outlook", "series period level median_loss loss_quantile", _shown("outlook")),
         ),
+        is_papers=True,
     ),
     Section(
         "Resilience and stability",
@@ -67,6 +125,7 @@ SECTIONS = (
                 lambda c: c.top("coverage", "unconditional").nsmallest(MOST_ROWS, "downturn_coverage"),
             ),
         ),
+        is_papers=True,
     ),
     Section(
         "Capital beside Basel's",
@@ -76,8 +135,7 @@ SECTIONS = (
         (
             View(
                 "basel_comparison",
-                "book regime minimum_capital buffer expected_loss capital coverage downturn_coverage "
-                "enough_in_downturn",
+                _BASEL,
             ),
             View(
                 "intervals",
@@ -85,6 +143,7 @@ SECTIONS = (
                 lambda c: c.top("intervals"),
             ),
         ),
+        is_papers=True,
     ),
     Section(
         "Portfolios and longer horizons",
@@ -104,6 +163,7 @@ SECTIONS = (
                 lambda c: c.top("contributions", "unconditional"),
             ),
         ),
+        is_papers=True,
     ),
     Section(
         "The worst years on record",
@@ -134,14 +194,15 @@ SECTIONS = (
         "Going-concern capital",
         "A lender needs capital to survive the year, and also to be still creditworthy at its end. The multiplier is "
         "the "
-        "second over the first. The correlation is that of a year's loss with the later loss, with its 90% interval.",
+        "second over the first. The correlation is that of a year's loss with the later loss, with its 90% interval. "
+        "The figures here for loss series are from the paper's model.",
         (("confidence_multiplier", pictures.multiplier),),
         (View("confidence_capital", _SOLVENCY), View("rating_confidence", _SOLVENCY)),
     ),
     Section(
         "Bank stress test",
-        "ERW-CAR is capital after losses, over economic risk-weighted assets. This is a relative screen, not a "
-        "verdict on any bank. A shortfall is measured on this model's risk weights, and breaches no rule.",
+        "ERW-CAR is capital after losses, over economic risk-weighted assets. A shortfall is measured on this model's "
+        f"risk weights, and breaches no rule. {DISCLAIMER}",
         (("stress", pictures.bank_ratios),),
         (
             View(
@@ -173,5 +234,6 @@ SECTIONS = (
                 lambda c: c.top("window_sensitivity", "unconditional"),
             ),
         ),
+        is_papers=True,
     ),
 )

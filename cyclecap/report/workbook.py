@@ -12,7 +12,15 @@ from cyclecap.report.contents import Contents, cells
 from cyclecap.report.sections import SECTIONS
 
 MOST_ROWS = 100_000
-_ALSO = ("statistics", "coefficients", "diagnostics", "correlations", "worst_case_sensitivity", "trends")
+_ALSO = (
+    "capital_outcomes",
+    "statistics",
+    "coefficients",
+    "diagnostics",
+    "correlations",
+    "worst_case_sensitivity",
+    "trends",
+)
 _FORMATS = {"fraction": "0.0000%", "level": "0.0###%", "amount": "#,##0", "integer": "0"}
 _UNIT_NAMES = {
     "fraction": "fraction, shown as percent",

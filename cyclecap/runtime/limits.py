@@ -1,43 +1,125 @@
 """Risk-appetite limits, and the webhook that hears of breaches and failures."""
 
 import os
+from collections.abc import Hashable, Mapping
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
-from cyclecap.config.settings import Limits
+from cyclecap.config.settings import HELD_LIMITS, Limits, Settings
 from cyclecap.exceptions import listed
 from cyclecap.notes import Kind, note
 from cyclecap.records import Breach, Manifest, Parts
 from cyclecap.storage.artifacts import read_table
 from cyclecap.storage.store import Store
-from cyclecap.text import percent
+from cyclecap.text import money, percent
 
 WEBHOOK_VARIABLE = "CYCLECAP_WEBHOOK"
 MOST_SENT = 100  # breaches in one alert or event
-_KEY = ["subject", "horizon_periods", "rule", "level"]
+_KEY = ["model", "subject", "horizon_periods", "rule", "level"]
 
 
-def _capital(store: Store, tables: Parts) -> pd.DataFrame:
-    """Each series for one period, and each portfolio at every horizon."""
-    series = read_table(store, tables["coverage"]).rename(columns={"series": "subject"}).assign(horizon_periods=1)
-    books = read_table(store, tables["portfolio_capital"]).rename(columns={"book": "subject"})
-    return pd.concat([series, books[books["kind"] == "portfolio"]])[[*_KEY, "capital", "downturn_coverage"]]
+def _capital(store: Store, tables: Parts, with_pooled: bool) -> pd.DataFrame:
+    """The paper's figures for each series over one period and each portfolio at every horizon, after any pooled."""
+    series = read_table(store, tables["coverage"]).rename(columns={"series": "book"}).assign(horizon_periods=1)
+    books = read_table(store, tables["portfolio_capital"])
+    frames = [series.assign(model="arima"), books[books["kind"] == "portfolio"].assign(model="arima")]
+    if with_pooled and "pooled_capital" in tables:
+        frames.insert(0, read_table(store, tables["pooled_capital"]).assign(model="pooled"))
+    return pd.concat(frames).rename(columns={"book": "subject"})[[*_KEY, "capital", "downturn_coverage"]]
 
 
-def breaches(limits: Limits, store: Store, tables: Parts, previous: Manifest | None) -> list[Breach]:
-    """The limits that a run's tables breach. They apply to unconditional capital at the highest level.
+def _note_unchecked(store: Store, tables: Parts, checked: pd.Series) -> None:
+    """Notes the books whose only figure is a pooled one that the limits do not apply to."""
+    books = read_table(store, tables["pooled_capital"])["book"]
+    if unchecked := books[~books.isin(checked)].unique().tolist():
+        note(
+            Kind.UNCHECKED,
+            listed(unchecked),
+            "no limit is checked, since only the pooled model gives a figure; set limits = true under [pooled]",
+        )
 
-    `previous` is the run that an increase is measured from.
+
+def _figure_in_words(row: Mapping[Hashable, Any]) -> str:
+    if row["model"] == "pooled":
+        return f"{row['subject']} over one year, pooled"
+    if row["horizon_periods"] > 1:
+        return f"{row['subject']} over {row['horizon_periods']} periods"
+    return row["subject"]
+
+
+def breaches(settings: Settings, store: Store, tables: Parts, previous: Manifest | None) -> list[Breach]:
+    """The limits that a run's tables breach: first those on the capital held, then those on the capital needed.
+
+    The second apply to unconditional capital at the highest level, and the pooled figures count if
+    `pooled.limits` is set. `previous` is the run that an increase is measured from.
     """
-    if "coverage" not in tables:
+    return _of_capital_held(settings, store, tables) + _of_capital_needed(settings, store, tables, previous)
+
+
+def _held_figures(settings: Settings, store: Store, tables: Parts) -> pd.DataFrame:
+    """A row for each portfolio that holds capital, under the model that leads, and for each bank."""
+    frames = []
+    if "headroom" in tables:
+        books = read_table(store, tables["headroom"])
+        books = books[books["model"] == ("pooled" if settings.pooled.enabled else "arima")]
+        books = books.set_index("book").reindex(list(settings.held))
+        if "book_scenario" in tables:
+            books = books.join(read_table(store, tables["book_scenario"]).set_index("book"))
+        frames.append(books.rename_axis("subject").reset_index())
+    if "bank_capital" in tables:
+        banks = read_table(store, tables["bank_capital"])
+        frames.append(banks.assign(subject="bank " + banks["cert"], model="pooled"))
+    columns = ["subject", "model", "level", "headroom", "coverage", "min_leverage_ratio"]
+    return pd.concat([frame.reindex(columns=columns) for frame in frames]) if frames else pd.DataFrame(columns=columns)
+
+
+def _of_capital_held(settings: Settings, store: Store, tables: Parts) -> list[Breach]:
+    limits = settings.limits
+    if not HELD_LIMITS.intersection(limits.model_dump(exclude_none=True)):
         return []
-    now = _capital(store, tables)
+    held, in_money = _held_figures(settings, store, tables), partial(money, currency=settings.currency)
+    found: list[Breach] = []
+    for name, column, words, shown in (
+        ("min_headroom", "headroom", "headroom", in_money),
+        ("min_held_coverage", "coverage", "the coverage of what is held", percent),
+        ("min_leverage_ratio", "min_leverage_ratio", "the lowest leverage ratio in the scenario", percent),
+    ):
+        if (bound := getattr(limits, name)) is None:
+            continue
+        if unknown := held["subject"][held[column].isna()].tolist():
+            note(Kind.UNCHECKED, listed(unknown), f"{name} is not checked, since the run has no such figure")
+        for row in held[held[column] < bound].to_dict("records"):
+            found.append(
+                {
+                    "limit": name,
+                    "bound": bound,
+                    "value": row[column],
+                    "message": f"{row['subject']}: {words} is {shown(row[column])}, below the limit of {shown(bound)}",
+                    "subject": row["subject"],
+                    "horizon_periods": 9 if name == "min_leverage_ratio" else 4,
+                    "rule": "held",
+                    "level": max(settings.coverage.levels) if pd.isna(row["level"]) else row["level"],
+                }
+            )
+    return found
+
+
+def _of_capital_needed(settings: Settings, store: Store, tables: Parts, previous: Manifest | None) -> list[Breach]:
+    limits, with_pooled = settings.limits, settings.pooled.limits
+    if "coverage" not in tables or not set(limits.model_dump(exclude_none=True)) - HELD_LIMITS:
+        return []
+    now = _capital(store, tables, with_pooled)
     now = now[(now["rule"] == "unconditional") & (now["level"] == now["level"].max())].assign(increase=0.0)
+    if "pooled_capital" in tables and not with_pooled:
+        _note_unchecked(store, tables, now["subject"])
     if limits.max_capital_increase is not None and previous and "coverage" in previous["tables"]:
-        now = now.merge(_capital(store, previous["tables"]), "left", on=_KEY, suffixes=("", "_before"))
+        now = now.merge(_capital(store, previous["tables"], with_pooled), "left", on=_KEY, suffixes=("", "_before"))
         now["increase"] = now["capital"] / now["capital_before"] - 1
-        if unmatched := now["subject"][now["increase"].isna()].unique().tolist():
-            note(Kind.SKIPPED, "max_capital_increase", f"the last run has no figure to compare for {listed(unmatched)}")
+        for model, unmatched in now[now["increase"].isna()].groupby("model"):
+            figure, names = "pooled figure" if model == "pooled" else "figure", listed(unmatched["subject"].unique())
+            note(Kind.SKIPPED, "max_capital_increase", f"the last run has no {figure} to compare for {names}")
     found: list[Breach] = []
     for name, column, words in (
         ("min_downturn_coverage", "downturn_coverage", "downturn coverage is {}, below the limit of {}"),
@@ -49,17 +131,17 @@ def breaches(limits: Limits, store: Store, tables: Parts, previous: Manifest | N
             continue
         is_beyond = now[column] < bound if name.startswith("min") else now[column] > bound
         for row in now[is_beyond].to_dict("records"):
-            horizon = f" over {row['horizon_periods']} periods" if row["horizon_periods"] > 1 else ""
             found.append(
                 {
                     "limit": name,
                     "bound": bound,
                     "value": row[column],
-                    "message": f"{row['subject']}{horizon}: {words.format(percent(row[column]), percent(bound))}",
+                    "message": f"{_figure_in_words(row)}: {words.format(percent(row[column]), percent(bound))}",
                     "subject": row["subject"],
                     "horizon_periods": row["horizon_periods"],
                     "rule": row["rule"],
                     "level": row["level"],
+                    "model": row["model"],
                 }
             )
     return found

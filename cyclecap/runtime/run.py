@@ -139,11 +139,11 @@ class OpenRun:
         with self._noting():
             try:
                 previous = runs.last_completed(self.store, self.settings.name)
-                manifest["breaches"] = limits.breaches(self.settings.limits, self.store, pipeline.tables, previous)
+                manifest["breaches"] = limits.breaches(self.settings, self.store, pipeline.tables, previous)
                 manifest["previous_run"] = previous["run_id"] if previous else None
             except DamagedError as error:
                 note(Kind.DAMAGED, "last run", f"cannot be compared with, because {error}")
-                manifest["breaches"] = limits.breaches(self.settings.limits, self.store, pipeline.tables, None)
+                manifest["breaches"] = limits.breaches(self.settings, self.store, pipeline.tables, None)
         self.save()
 
 

@@ -1,5 +1,6 @@
 """Asking the FDIC and FRED for data. Each answer comes back as received, with the values it holds."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -10,8 +11,9 @@ from cyclecap import periods
 from cyclecap.exceptions import InputError, SourceError
 from cyclecap.notes import collect_notes
 from cyclecap.sources import fdic
+from cyclecap.sources.bank_rows import read_bank_rows
 from cyclecap.sources.banks import read_banks
-from cyclecap.sources.fdic_fields import BANK_AMOUNTS, BANK_FIELDS, BANK_LOANS, INSURED
+from cyclecap.sources.fdic_fields import BANK_AMOUNTS, BANK_LOANS, INSTITUTION_FIELDS, INSURED, ROW_FIELDS
 from cyclecap.sources.files import RawFile
 from cyclecap.sources.http import Client
 from cyclecap.sources.rates import Unit, read_rates
@@ -73,7 +75,7 @@ def bank_rows(client: Client, base: str, name: str, quarter: str, page_size: int
     def page(of: str, offset: int, limit: int) -> tuple[bytes, str]:
         query: dict[str, str | int] = {
             "filters": f"REPDTE:{fdic.report_date(of)} AND {INSURED}",
-            "fields": ",".join(BANK_FIELDS),
+            "fields": ",".join(ROW_FIELDS),
         }
         return client.get(
             f"{base.rstrip('/')}/financials",
@@ -109,3 +111,45 @@ def bank_rows(client: Client, base: str, name: str, quarter: str, page_size: int
         return table.assign(series="bank " + table["cert"] + " " + table["item"])
 
     return Download(name, origin, b"[" + b",".join(pages) + b"]", _reader(amounts))
+
+
+def bank_history(client: Client, base: str, name: str, cert: str) -> Download:
+    """Every quarter of one bank."""
+    query: dict[str, str | int] = {
+        "filters": f"CERT:{int(cert)}",
+        "fields": ",".join(ROW_FIELDS),
+        "sort_by": "REPDTE",
+        "sort_order": "ASC",
+        "limit": 1000,
+    }
+    data, origin = client.get(f"{base.rstrip('/')}/financials", query)
+    rows, meta = fdic.answer(data)
+    if not rows:
+        raise InputError(f"the FDIC has no bank with the certificate number {cert}")
+    if len(rows) != meta["total"]:
+        raise SourceError(f"FDIC: the history of bank {cert} is cut off after {len(rows)} of {meta['total']} quarters")
+
+    def amounts(data: bytes) -> pd.DataFrame:
+        table = read_bank_rows([RawFile(name, data)])
+        if set(table["cert"]) != {str(int(cert))}:
+            raise SourceError(f"FDIC: the rows asked for bank {cert} are of another bank")
+        return table.melt(["period"], list(table.select_dtypes(float)), "series").dropna(subset="value")
+
+    return Download(name, origin, data, _reader(amounts))
+
+
+def institutions_named(client: Client, base: str, words: str) -> pd.DataFrame:
+    """The banks, open or not, whose names the FDIC's search finds: `cert`, `name`, `state`, `assets` and `active`."""
+    plain = " ".join(re.findall(r"[^\W_]+", words.replace("'", ""))).upper()  # its query language gets no operators
+    query: dict[str, str | int] = {"search": f"NAME: {plain}", "fields": ",".join(INSTITUTION_FIELDS), "limit": 1000}
+    rows, _ = fdic.answer(client.get(f"{base.rstrip('/')}/institutions", query)[0])
+    found = pd.DataFrame(rows).reindex(columns=list(INSTITUTION_FIELDS)).dropna(subset=["CERT", "NAME"])
+    return pd.DataFrame(
+        {
+            "cert": found["CERT"].astype(int).astype(str),
+            "name": found["NAME"].astype(str),
+            "state": found["STALP"].fillna(""),
+            "assets": 1000 * pd.to_numeric(found["ASSET"], errors="coerce"),
+            "active": pd.to_numeric(found["ACTIVE"], errors="coerce").fillna(1) == 1,
+        }
+    )

@@ -51,3 +51,37 @@ BANK_FIELDS = (*BANK_LABELS.values(), *BANK_AMOUNTS.values(), *BANK_LOANS)
 
 def charge_off_fields(portfolio: str, basis: str) -> tuple[str, ...]:
     return tuple(field if basis == "gross" else "NT" + field[2:] for field in PORTFOLIOS[portfolio][1])
+
+
+# What `cyclecap bank` reads. Each loan type has its loans, and its net charge-offs in the quarter; a second field is
+# subtracted. Whatever is left of the totals is the type `rest`.
+TYPE_FIELDS = {name: (PORTFOLIOS[name][0], charge_off_fields(name, "net")) for name in (*BANK_CLASSES, "lease")} | {
+    "farmland": (("LNREAG",), ("NTREAGQ",)),
+    "agriculture": (("LNAG",), ("NTAGQ",)),
+}
+ROW_AMOUNTS = {
+    "assets": "ASSET",
+    "loans": "LNLSGR",
+    "tier1": "RBCT1J",
+    "tier2": "RBCT2",
+    "allowance": "LNATRES",
+    "noncurrent": "NCLNLS",
+    "past_due": "P3ASSET",
+    "lost": "NTLNLSQ",
+    "average_assets": "AVASSETJ",
+    "owner_occupied": "LNRENROW",
+}
+ROW_YEAR_TO_DATE = {
+    "interest_income": "INTINC",
+    "interest_expense": "EINTEXP",
+    "other_income": "NONII",
+    "other_expense": "NONIX",
+    "net_income": "NETINC",
+    "provisions": "ELNATR",
+    "merged_equity": "EQCMRG",
+}
+ROW_RATIOS = {"total_ratio": "RBCRWAJ", "tier1_ratio": "RBC1RWAJ", "cet1_ratio": "IDT1CER", "leverage_ratio": "RBC1AAJ"}
+_BY_TYPE = [field for loans, lost in TYPE_FIELDS.values() for field in (*loans, *lost)]
+ROW_NUMBERS = tuple(dict.fromkeys([*ROW_AMOUNTS.values(), *ROW_YEAR_TO_DATE.values(), *ROW_RATIOS.values(), *_BY_TYPE]))
+ROW_FIELDS = tuple(dict.fromkeys([*BANK_FIELDS, *ROW_NUMBERS]))
+INSTITUTION_FIELDS = ("CERT", "NAME", "STALP", "ASSET", "ACTIVE")

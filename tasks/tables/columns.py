@@ -112,6 +112,7 @@ YEAR = Column("year", "integer", "The year")
 
 # Money
 ASSETS = Column("assets", "amount", "Total assets")
+CAPITAL_AMOUNT = Column("capital_amount", "amount", "Capital in the unit of the exposures", nullable=True)
 EXPECTED_LOSS_AMOUNT = Column("expected_loss", "amount", "The loss in the scenario (eq. 12)")
 EXPOSURE_AMOUNT = Column("exposure", "amount", "The exposure at default")
 INSOLVENCY_SHORTFALL = Column(

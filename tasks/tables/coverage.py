@@ -53,7 +53,7 @@ PORTFOLIO_CAPITAL = table(
         c.KIND,
         c.CAPITAL,
         c.CAPITAL.standard_error(),
-        Column("capital_amount", "amount", "Capital in the unit of the exposures", nullable=True),
+        c.CAPITAL_AMOUNT,
         *c.SIMULATED_TRIPLET,
         c.EXPECTED_LOSS,
         c.EXPECTED_SHORTFALL,

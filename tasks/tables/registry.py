@@ -24,6 +24,12 @@ def table(name: str, description: str, *, key: Sequence[Column], columns: Sequen
     return SCHEMAS[name]
 
 
+def table_like(other: Schema, name: str, description: str) -> Schema:
+    """Declare a table that has the key and columns of an `other`."""
+    keyed = len(other.key)
+    return table(name, description, key=other.columns[:keyed], columns=other.columns[keyed:])
+
+
 def unit_of(name: str) -> Unit | None:
     """The unit of a column known only by its name, or None if nothing declares it.
 

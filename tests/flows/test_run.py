@@ -19,6 +19,7 @@ def test_the_sample_on_a_first_embedded_server(tmp_path):
         text in first.out
         for text in ("downturn_coverage", "ratio_basel2", "credit_cards", "understates the peak years")
     )
+    assert first.out.lstrip().startswith("How much capital?") and "losses went beyond it" in first.out
     manifest = spawn("show", "--format", "json", cwd=tmp_path).json()
     with closing(sqlite3.connect(tmp_path / "home/run-1/prefect.db")) as database:
         states = database.execute("select state_type, count(*) from task_run group by 1").fetchall()

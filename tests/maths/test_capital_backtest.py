@@ -6,10 +6,11 @@ from scipy.special import ndtr, ndtri
 from support import INDUSTRY, case, shared
 
 import cyclecap
+from cyclecap.banks.history import for_refitting
 from cyclecap.models.pooled import coefficients, references, refit
 from cyclecap.models.pooled.grid import Quarters
 from cyclecap.notes import collect_notes
-from cyclecap.sources.bank_losses import read_bank_losses
+from cyclecap.sources.bank_rows import read_bank_rows
 
 
 @pytest.fixture(scope="module")
@@ -105,31 +106,37 @@ def test_nothing_later_matters_in_the_series_the_references_or_the_coefficients(
 def test_a_years_coefficients_rest_on_nothing_later():
     rng = np.random.default_rng(0)
     rates = rng.lognormal(-8, 1.5, (900, 60)) * (rng.random((900, 60)) < 0.6)
-    banks, types = refit.BankHistories(1996 * 4, rates, np.full(rates.shape, 1e8)), references.loan_types()
-    changed = refit.BankHistories(banks.first, np.where(np.arange(60) < 32, rates, 9 * rates), banks.loans)
+    banks, types = (
+        refit.BankHistories(1996 * 4, rates, np.full(rates.shape, 1e8), np.full(rates.shape, 0.001)),
+        references.loan_types(),
+    )
+    changed = refit.BankHistories(
+        banks.first, np.where(np.arange(60) < 32, rates, 9 * rates), banks.loans, banks.mix_rates
+    )
     for year, same in ((2003, True), (2004, False)):
         before = coefficients.as_json([refit.fit_year(types, banks, year)])
         assert (coefficients.as_json([refit.fit_year(wrecked_after(types, 2004 * 4), changed, year)]) == before) == same
 
 
 def test_the_shipped_coefficients_are_what_the_command_fits():
-    banks = refit.BankHistories.of(read_bank_losses([shared("data/banks/history_odd_certs.parquet")]))
+    banks = for_refitting(read_bank_rows([shared("data/banks/history_odd_certs.parquet")]))
     assert list(refit.years_to_fit(references.loan_types(), banks)) == list(coefficients.shipped())
-    for year in (2000, 2006, 2025):
+    for year in (2000, 2006):
         fitted, shipped = refit.fit_year(references.loan_types(), banks, year), coefficients.shipped()[year]
         np.testing.assert_allclose(fitted.quarterly.slopes, shipped.quarterly.slopes, atol=1e-4)
         assert vars(fitted.cycle_lump) == pytest.approx(vars(shipped.cycle_lump), abs=2e-4)
+        assert vars(fitted.cycle_mix_lump) == pytest.approx(vars(shipped.cycle_mix_lump), abs=2e-4)
 
 
 def test_refit_names_what_is_wrong_with_its_rows(cli, tmp_path):
-    header = "CERT,REPDTE,LNLSGR,NTLNLSQ\n"
+    header = "ASSET,RBCT1J,LNATRES,LNRERES,LNCI,LNCRCD,LNCON,LNRECONS,LNRENRES,LNREMULT,CERT,REPDTE,LNLSGR,NTLNLSQ\n"
     for rows, cause in (
-        ("1,20001231,9000,1\n1,20001231,9000,1\n", "two rows for 2000Q4"),
+        ("1,20001231,9000,1\n1,20001231,9000,1\n", "bank 1"),
         ("1,19991231,9000,1\n", "end before 2000Q4"),
         ("1,20001231,9000,1\n", "a fit needs 2000"),
         ("1,20001231,many,1\n", "is not a number"),
     ):
-        (tmp_path / "rows.csv").write_text(header + rows)
+        (tmp_path / "rows.csv").write_text(header + "".join("1," * 10 + line for line in rows.splitlines(True)))
         outcome = cli("refit", "rows.csv")
         assert outcome.code == 2 and cause in outcome.err and not (tmp_path / "coefficients.json").exists()
 

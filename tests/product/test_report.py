@@ -98,14 +98,12 @@ def test_many_series_are_summarised(tmp_path):
     manifest = run_directly(write_project(tmp_path, synthetic_rates(300, 20)), tmp_path / "s")
     page = Path(write_reports(Store(tmp_path / "s"), manifest)[0]).read_text()
     worst = (
-        table_of(tmp_path / "s", manifest, "coverage")
+        table_of(tmp_path / "s", manifest, "pooled_capital")
         .query("level == 0.999 and rule == 'unconditional'")
         .nsmallest(1, "downturn_coverage")
     )
     assert (
-        f"The weakest series is {worst['series'].iloc[0]}" in page
-        and "48 of 1,200 rows" in page
-        and len(page) < 300_000
+        f"The weakest series is {worst['book'].iloc[0]}" in page and "48 of 1,200 rows" in page and len(page) < 300_000
     )
 
 

@@ -155,10 +155,11 @@ def test_the_recorded_aggregate_gives_the_bundled_card_rates():
 def test_every_fdic_field_in_the_code_is_in_the_dictionary():
     known = set(pd.read_csv(shared("data/fdic-api/field_definitions.csv"), encoding="latin-1")["Variable"])
     used = {
-        *fdic_fields.BANK_FIELDS,
+        *fdic_fields.ROW_FIELDS,
+        *fdic_fields.INSTITUTION_FIELDS,
         *(field for basis in ("gross", "net") for field in fdic.aggregate_fields(fdic_fields.PORTFOLIOS, basis)),
     }
-    for name in ("fdic.py", "downloads.py", "banks.py"):
+    for name in ("fdic.py", "downloads.py", "banks.py", "bank_rows.py"):
         used |= set(re.findall(r'"([A-Z][A-Z0-9]{3,})[":]', (ROOT / "cyclecap/sources" / name).read_text())) - {
             "FDIC",
             "DESC",

@@ -8,6 +8,7 @@ import pytest
 from support import ROOT, computed, flip, run_directly, synthetic_rates, table_of, write_project
 
 from cyclecap.config.load import load_settings
+from cyclecap.config.sources import OneBank
 from cyclecap.runtime.pipeline import Pipeline
 from cyclecap.runtime.sources import gather
 from cyclecap.storage.artifacts import SchemaError, to_arrow
@@ -27,6 +28,7 @@ def test_a_second_run_reuses_everything_and_a_level_reruns_only_what_depends_on_
         "assess_portfolios",
         "bootstrap_capital",
         "vary_window",
+        "assess_pooled_capital",
     }
 
 
@@ -49,12 +51,13 @@ def test_a_changed_formula_reruns_its_step_and_diff_blames_the_code(tmp_path):
     )
     assert "assess_capital" in rerun.stdout.split(), rerun.stderr
     assert not {"ingest_rates", "prepare_series", "fit_series"} & set(rerun.stdout.split())
-    changes = pd.read_csv(tmp_path / "changes.csv").query("rule == 'downturn'")
+    changes = pd.read_csv(tmp_path / "changes.csv").query("table == 'coverage' and rule == 'downturn'")
     assert (changes["code"] > 0).all() and (changes["code"] == changes["change"]).all()
 
 
 def test_a_steps_hash_covers_all_the_code_that_it_runs(tmp_path):
-    settings, store, ran = load_settings(), Store(tmp_path, create=True), set()
+    one_bank = OneBank(who="900005", rows=["sample:synthetic_bank_history.csv"])
+    settings, store, ran = load_settings().model_copy(update={"bank": one_bank}), Store(tmp_path, create=True), set()
     pipeline = Pipeline(settings, store.location, "r", gather(settings, store, offline=True))
 
     def trace(frame, *_):

@@ -30,6 +30,8 @@ class Coefficients:
         momentum_error: The standard error of the log of momentum's scales.
         next_lump: The lump in the coming year.
         cycle_lump: The lump in any of the next five.
+        next_mix_lump: The coming year's lump where the reference is the bank's own loan mix.
+        cycle_mix_lump: Likewise, in any of the next five.
         lump_error: The standard error of the log of the lumps' scales.
         bank_years: The outcomes that the lumps were fitted to.
     """
@@ -43,6 +45,8 @@ class Coefficients:
     momentum_error: float
     next_lump: Lump
     cycle_lump: Lump
+    next_mix_lump: Lump
+    cycle_mix_lump: Lump
     lump_error: float
     bank_years: int
 
@@ -65,7 +69,7 @@ def shipped() -> dict[int, Coefficients]:
     for record in json.loads(FILE.read_text("utf-8")):
         for name in ("quarterly", "annual"):
             record[name] = Momentum(np.array(record[name]["slopes"]), np.array(record[name]["scales"]))
-        for name in ("next_lump", "cycle_lump"):
+        for name in ("next_lump", "cycle_lump", "next_mix_lump", "cycle_mix_lump"):
             record[name] = Lump(**record[name])
         sets[record["year"]] = Coefficients(**record)
     return sets

@@ -16,7 +16,7 @@ from cyclecap.models.base import FittedModel, FittedSeries, History, LossModel, 
 from cyclecap.models.correlation import positive_definite
 from cyclecap.models.pooled.coefficients import FIRST_YEAR, known_before
 from cyclecap.models.pooled.grid import Quarters
-from cyclecap.models.pooled.references import ALL_LOANS, evident_type, loan_types
+from cyclecap.models.pooled.references import ALL_LOANS, CARRIED, carried_on, evident_type, loan_types
 from cyclecap.models.pooled.series import PooledSeries, prior_correlation
 from cyclecap.models.pooled.states import Reference, States
 from cyclecap.notes import Kind, note
@@ -24,7 +24,6 @@ from cyclecap.notes import Kind, note
 EVERY_SERIES = "*"
 _GRID_FROM = 1984 * 4
 _BLOCK = 500  # series; few enough for their arrays to stay in the processor's cache
-_CARRIED = 4  # quarters past its end for which a reference repeats its last year
 
 
 @dataclass(frozen=True)
@@ -39,15 +38,6 @@ class _Block:
     def states(self) -> States:
         rates = np.array([each.on(self.grid) for each in self.quarters])
         return States(self.grid, rates, self.quarters[0].annual, self.reference, known_before(self.grid.stop))
-
-
-def _carried_on(reference: Quarters, grid: range) -> Floats:
-    """A reference on a grid. The user's data often runs a quarter or two past the last that is published."""
-    rates = reference.on(grid)
-    end = reference.stop - grid.start
-    for at in range(max(end, 4), min(end + _CARRIED, len(grid))):
-        rates[at] = rates[at - 4]
-    return rates
 
 
 class Pooled(LossModel):
@@ -131,7 +121,7 @@ class Pooled(LossModel):
         rows, distinct = pd.factorize(np.array(references))
         sources = [self._source(name) for name in distinct]
         markets = [self._own.get(name, loan_types()[ALL_LOANS]) for name in distinct]
-        rates, market = (np.array([_carried_on(each, grid) for each in series]) for series in (sources, markets))
+        rates, market = (np.array([carried_on(each, grid) for each in series]) for series in (sources, markets))
         return Reference(rates, market, rows, sources[0].annual)
 
 
@@ -184,7 +174,7 @@ class FittedPooled(FittedModel):
             matched = ", matched by name" if how == "by name" else ""
             yield Kind.BORROWED, f"the pooled model borrows the cycle of {whose} {reference}{matched}"
         if stop > source.stop:
-            stands_in = "its last year is repeated" if stop <= source.stop + _CARRIED else "all loans' mean stands in"
+            stands_in = "its last year is repeated" if stop <= source.stop + CARRIED else "all loans' mean stands in"
             ends = periods.label(4, source.stop - 1)
             yield Kind.STALE, f"runs past its reference, which ends in {ends}; after that, {stands_in}"
         if stop < 4 * (FIRST_YEAR + 1):

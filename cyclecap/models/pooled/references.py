@@ -6,9 +6,11 @@ from functools import cache, lru_cache
 import pandas as pd
 
 from cyclecap import periods, sample
+from cyclecap.arrays import Floats
 from cyclecap.models.pooled.grid import Quarters
 
 ALL_LOANS = "all_loans"
+CARRIED = 4  # quarters past its end for which a reference repeats its last year
 # Words that mark a loan type, and last the Federal Reserve's code for it.
 _WORDS = {
     "credit_cards": r"cards?|creditcards?|corccacb[sn]",
@@ -52,6 +54,15 @@ def loan_types() -> dict[str, Quarters]:
         str(name): Quarters(periods.parse(rows["quarter"].iloc[0]).number, rows["rate"].to_numpy())
         for name, rows in table.groupby("series", sort=False)
     }
+
+
+def carried_on(reference: Quarters, grid: range) -> Floats:
+    """A reference on a grid. The user's data often runs a quarter or two past the last that is published."""
+    rates = reference.on(grid)
+    end = reference.stop - grid.start
+    for at in range(max(end, 4), min(end + CARRIED, len(grid))):
+        rates[at] = rates[at - 4]
+    return rates
 
 
 @lru_cache(maxsize=4096)

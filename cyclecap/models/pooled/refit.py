@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from cyclecap.arrays import Floats
 from cyclecap.exceptions import InputError
@@ -22,20 +21,19 @@ _BLOCK_YEARS = 3  # over which errors go together, when their years are counted 
 
 @dataclass(frozen=True)
 class BankHistories:
-    """(banks, quarters) net charge-offs over opening loans, and loans in dollars, from the quarter `first` on."""
+    """(banks, quarters) arrays, from the quarter `first` on.
+
+    Attributes:
+        first: As year × 4 + its place in the year.
+        rates: Net charge-offs over opening loans.
+        loans: In dollars.
+        mix_rates: What the industry lost on the bank's opening loan mix.
+    """
 
     first: int
     rates: Floats
     loans: Floats
-
-    @classmethod
-    def of(cls, rows: pd.DataFrame) -> "BankHistories":
-        """From what `read_bank_losses` returns."""
-        first, bank = int(rows["quarter"].min()), pd.factorize(rows["cert"])[0]
-        rates, loans = np.full((2, bank.max() + 1, rows["quarter"].max() + 1 - first), np.nan)
-        place = bank, rows["quarter"].to_numpy() - first
-        rates[place], loans[place] = rows["rate"], rows["loans"]
-        return cls(first, rates, loans)
+    mix_rates: Floats
 
 
 def _log_error(yearly_sizes: list[float]) -> float:
@@ -43,20 +41,28 @@ def _log_error(yearly_sizes: list[float]) -> float:
     return float(np.std(np.log(yearly_sizes), ddof=1) / np.sqrt(max(len(yearly_sizes) / _BLOCK_YEARS, 1)))
 
 
-def _bank_years(banks: BankHistories, market: Quarters, year: int) -> dict[str, Floats]:
+def _bank_years(banks: BankHistories, references: Floats, year: int) -> dict[str, Floats]:
     """For each bank, year-end and lead with an outcome by the end of `year`: its `gap`, `level`, `lead` and `year`."""
-    grid = range(banks.first, 4 * (year + 1))
-    rates, theirs = banks.rates[:, : len(grid)], market.on(grid)[None]
-    year_ends = [at for at, quarter in enumerate(grid) if quarter % 4 == 3 and at < rates.shape[1]]
-    gaps = probit(trailing_year(rates, least_quarters=2)) - probit(trailing_year(theirs))[:, : rates.shape[1]]
+    grid = range(banks.first, min(4 * (year + 1), banks.first + banks.rates.shape[1]))
+    rates = banks.rates[:, : len(grid)]
+    theirs = np.broadcast_to(references[:, : len(grid)], rates.shape)
+    year_ends = [at for at, quarter in enumerate(grid) if quarter % 4 == 3]
+    gaps = probit(trailing_year(rates, least_quarters=2)) - probit(trailing_year(theirs, least_quarters=2))
     found = [np.empty((4, 0))]
     for place, origin in enumerate(year_ends[1:], 1):  # the first year-end may have under a year behind it
         lending = banks.loans[:, origin] > LEAST_LOANS
-        level, _ = lumps.own_level(rates[lending, : origin + 1], theirs[:, : origin + 1])
+        level, _ = lumps.own_level(rates[lending, : origin + 1], theirs[lending, : origin + 1])
         for lead, end in enumerate(year_ends[place + 1 : place + 1 + LEADS], 1):
             columns = np.array(np.broadcast_arrays(gaps[lending, end], level, lead, grid[end] // 4))
             found.append(columns[:, ~np.isnan(columns[0])])
     return dict(zip(("gap", "level", "lead", "year"), np.concatenate(found, axis=1), strict=True))
+
+
+def _lumps(known: dict[str, Floats]) -> tuple[lumps.Lump, lumps.Lump]:
+    """The lump in the coming year, and in any of the next five."""
+    coming = known["lead"] == 1
+    through_the_cycle = lumps.fit_lump(known["gap"], lumps.level_through_the_cycle(known["level"]), slope=1)
+    return lumps.fit_lump(known["gap"][coming], known["level"][coming]), through_the_cycle
 
 
 def years_to_fit(types: Mapping[str, Quarters], banks: BankHistories) -> range:
@@ -90,13 +96,13 @@ def fit_year(types: Mapping[str, Quarters], banks: BankHistories, year: int) -> 
     gaps = (signals.level - signals.level[~is_type])[is_type]
     gap_errors = lagged(gaps, -4 * LEADS) - mean_so_far(gaps)
 
-    known = _bank_years(banks, types[ALL_LOANS], year)
+    known = _bank_years(banks, types[ALL_LOANS].on(range(banks.first, grid.stop))[None], year)
     coming = known["lead"] == 1
     if coming.sum() < LEAST_BANK_YEARS:
         raise InputError(f"the bank rows give {coming.sum()} bank-years to {year}; a fit needs {LEAST_BANK_YEARS}")
-    cycle_level = lumps.level_through_the_cycle(known["level"])
-    cycle_lump = lumps.fit_lump(known["gap"], cycle_level, slope=1)
-    lump_sizes = known["gap"] - cycle_level - cycle_lump.offset
+    next_lump, cycle_lump = _lumps(known)
+    next_mix_lump, cycle_mix_lump = _lumps(_bank_years(banks, banks.mix_rates, year))
+    lump_sizes = known["gap"] - lumps.level_through_the_cycle(known["level"]) - cycle_lump.offset
     return Coefficients(
         year=year,
         quarterly=quarterly,
@@ -105,8 +111,10 @@ def fit_year(types: Mapping[str, Quarters], banks: BankHistories, year: int) -> 
         gap_scale=float(np.nanmean(np.abs(gap_errors))),  # the mean size of Student's t with 4 degrees is its scale
         cycle_correlation=float(pairs.mean()),
         momentum_error=_log_error([np.nanmean(each) for each in yearly_errors if not np.isnan(each).all()]),
-        next_lump=lumps.fit_lump(known["gap"][coming], known["level"][coming]),
+        next_lump=next_lump,
         cycle_lump=cycle_lump,
+        next_mix_lump=next_mix_lump,
+        cycle_mix_lump=cycle_mix_lump,
         lump_error=_log_error([np.quantile(lump_sizes[known["year"] == y], 0.99) for y in np.unique(known["year"])]),
         bank_years=int(coming.sum()),
     )

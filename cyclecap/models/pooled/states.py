@@ -34,12 +34,15 @@ class Reference:
         market: For each reference, the rates whose last change is a signal, for it and for those that borrow from it.
         rows: Each series' reference.
         annual: Whether the references' are whole years' rates.
+        mix_then: If each reference is a bank's own loan mix: (series, quarters) what the industry lost on the mix that
+            the bank had at the time. Its level is measured against that, and it takes the lumps fitted for mixes.
     """
 
     rates: Floats
     market: Floats
     rows: Ints
     annual: bool = False
+    mix_then: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ class States:
     Attributes:
         years: The length of each series' record.
         lumpiness: From 0 to 1, the weight of `lumps` against `momentum`. A short record counts as lumpy.
+        level: Each series' own level, as a probit above its reference's.
         credibility: The weight of the series' own level beside its reference's.
         dof: The degrees of freedom, between momentum's and the lumps'.
         worst_loss: The most that each series has lost in a year.
@@ -87,7 +91,12 @@ class States:
         self.lumpiness = 1 - long_enough * (1 - lumps.lumpiness(rates[:, ::4] if annual else rates))
         self.dof = 1 / (self.lumpiness / lumps.DOF + (1 - self.lumpiness) / momentum.DOF)
         their_rates = np.where(np.isnan(reference.rates), coefficients.mean_rate / 4, reference.rates)
-        self._level, self.credibility = lumps.own_level(rates, their_rates[reference.rows])
+        compared = their_rates[reference.rows]
+        self._next_lump, self._cycle_lump = coefficients.next_lump, coefficients.cycle_lump
+        if reference.mix_then is not None:
+            compared = np.where(np.isnan(reference.mix_then), compared, reference.mix_then)
+            self._next_lump, self._cycle_lump = coefficients.next_mix_lump, coefficients.cycle_mix_lump
+        self.level, self.credibility = lumps.own_level(rates, compared)
 
         self._smooth = np.flatnonzero(self.lumpiness < 1)  # only these need their own signals
         of_smooth = reference.rows[self._smooth]
@@ -135,12 +144,12 @@ class States:
         their_centre[unknown], their_scale[unknown] = mean_level, self._their_momentum.scales[-1]
         their_centre, their_scale = their_centre[self._their_rows], their_scale[self._their_rows]
 
-        through_the_cycle = fitted.cycle_lump.offset + lumps.level_through_the_cycle(self._level)
+        through_the_cycle = self._cycle_lump.offset + lumps.level_through_the_cycle(self.level)
         centre = their_centre + through_the_cycle[:, None]
-        scale = np.sqrt(their_scale**2 + fitted.cycle_lump.scale**2)
+        scale = np.sqrt(their_scale**2 + self._cycle_lump.scale**2)
         if later == 0:
-            coming, lump = self.coming, fitted.next_lump
-            centre[:, coming] = their_centre[:, coming] + lump.offset + lump.slope * self._level
+            coming, lump = self.coming, self._next_lump
+            centre[:, coming] = their_centre[:, coming] + lump.offset + lump.slope * self.level
             scale[:, coming] = np.hypot(their_scale[:, coming], lump.scale)
 
         smooth, weight = self._smooth, 1 - self.lumpiness[self._smooth, None]
@@ -183,5 +192,5 @@ class States:
     def level_error(self) -> Floats:
         """The standard error of each series' level, as a probit: one year's noise over the root of the years seen."""
         fitted = self.coefficients
-        noise = self.lumpiness * fitted.next_lump.scale + (1 - self.lumpiness) * fitted.gap_scale
+        noise = self.lumpiness * self._next_lump.scale + (1 - self.lumpiness) * fitted.gap_scale
         return noise / np.sqrt(self.years + lumps.PRIOR_YEARS)

@@ -1,0 +1,172 @@
+"""Is a bank's capital enough? For one bank or all, from the FDIC or from files of its rows."""
+
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, get_args
+
+from typer import Argument, Option
+
+from cyclecap.cli import options as o
+from cyclecap.cli.output import Format, as_stored, print_answers, print_frame, progress, say, warn
+from cyclecap.exceptions import InputError, SourceError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cyclecap.config.settings import Settings
+
+SAMPLE_ROWS = "sample:synthetic_bank_history.csv"
+_KEPT_SECTIONS = ("services", "execution", "scenario")
+_TABLES = ("bank_capital", "bank_loan_types", "bank_path")
+_WEAKEST = 10
+_SHOWN = ("rank", "cert", "name", "state", "loans", "needed", "held", "headroom", "min_leverage_ratio", "loss_cover")
+
+
+def bank_section(who: str | None, rows: list[str], services: dict[str, Any]) -> dict[str, Any]:
+    """The `[bank]` section for a bank that a user names. Where it is to be downloaded, the FDIC is asked for its number."""
+    from cyclecap.config.load import validate
+    from cyclecap.runtime.sources import find_bank
+
+    if not rows and who is not None and who.casefold().startswith("synthetic"):
+        rows = [SAMPLE_ROWS]
+    if rows or who is None:
+        return {"who": who, "rows": [file if file.startswith("sample:") else os.path.abspath(file) for file in rows]}
+    try:
+        return {"who": find_bank(validate({"bank": {}, "services": services}, "bank").services, who.strip())}
+    except SourceError as error:
+        raise SourceError(f"{error}. With no network, try --rows FILE, or --rows {SAMPLE_ROWS}") from None
+
+
+def _run_name(who: str | None) -> str:
+    """The name under which runs are compared, so that one bank is never set beside another."""
+    if who is None:
+        return "all-banks"
+    return "bank-" + (re.sub(r"[^a-z0-9]+", "-", who.casefold()).strip("-")[:40] or "named")
+
+
+def bank_config(who: str) -> str:
+    """The text of a config that follows one bank."""
+    from cyclecap.config import template
+
+    section = bank_section(who, [], {})
+    text = template("bank").read_text("utf-8")
+    if section.get("rows"):
+        from cyclecap.banks.assessment import assessment_date
+        from cyclecap.sources.bank_rows import read_bank_rows
+
+        section["who"] = assessment_date(read_bank_rows([SAMPLE_ROWS]), who, None)[0]
+        text = text.replace('# rows = ["rows.csv"]', f'rows = ["{SAMPLE_ROWS}"]')
+    text = text.replace('name = "bank"', f'name = "{_run_name(section["who"])}"')
+    return text.replace('who = "900005"', f'who = "{section["who"]}"')
+
+
+def _settings(who: str | None, rows: list[str], config: str | None, scenario: str | None, **given: Any) -> "Settings":
+    from cyclecap.config.load import read_config, validate
+    from cyclecap.config.settings import Scenario
+
+    content, path = read_config(config) if config else ({}, Path("bank"))
+    kept = {name: content[name] for name in _KEPT_SECTIONS if name in content}
+    if scenario is not None:
+        is_named = scenario in get_args(Scenario.model_fields["name"].annotation)
+        if not is_named and not os.path.isfile(scenario):
+            raise InputError(f"--scenario '{scenario}' is no file, nor baseline, severely-adverse, 2008 or actual")
+        chosen = {"name": scenario, "file": None} if is_named else {"file": os.path.abspath(scenario)}
+        kept["scenario"] = kept.get("scenario", {}) | chosen
+    section = bank_section(who, rows, kept.get("services", {})) | given
+    name = _run_name(section["who"])
+    return validate(kept | {"name": name, "currency": "$", "bank": section}, str(path), path.resolve().parent)
+
+
+def _directly(settings: "Settings") -> list["pd.DataFrame"]:
+    from cyclecap.bank_api import assess_rows
+    from cyclecap.sources.bank_rows import read_bank_rows
+
+    bank, scenario = settings.bank, settings.scenario
+    assert bank is not None
+    rows, path = read_bank_rows(bank.rows, options=bank.options), scenario.file or scenario.name
+    found = assess_rows(rows, bank.who, bank.as_of, path, scenario.history, bank.level, scenario.projection)
+    return [
+        as_stored(table, name) for table, name in zip((found.banks, found.loan_types, found.path), _TABLES, strict=True)
+    ]
+
+
+def _in_a_run(settings: "Settings", store: str | None, offline: bool) -> tuple[list["pd.DataFrame"], str]:
+    from cyclecap.flows.server.launch import recalculate
+    from cyclecap.runtime.results import StoredTables
+    from cyclecap.runtime.run import Run
+    from cyclecap.storage.store import DEFAULT_STORE, Store
+
+    opened = Store(store or settings.execution.store or DEFAULT_STORE, create=True)
+    run = Run(settings, opened)
+    page, _ = recalculate(run, offline, progress)
+    warn(f"{entry['subject']}: {entry['message']}" for entry in run.manifest["notes"])
+    tables = StoredTables(opened, run.manifest)
+    return [tables.read(name) for name in _TABLES], page
+
+
+def bank(
+    who: Annotated[
+        str | None, Argument(help="An FDIC certificate number, or part of a name. With none, every bank is ranked.")
+    ] = None,
+    rows: Annotated[
+        list[str] | None, Option(metavar="FILE", help="The FDIC's rows, in place of downloads; may be repeated.")
+    ] = None,
+    as_of: Annotated[
+        str | None, Option(help="The quarter, such as 2007Q4; by default the latest. Nothing later is used.")
+    ] = None,
+    scenario: Annotated[
+        str | None, Option(metavar="NAME|FILE", help="As for `cyclecap scenario`; by default severely-adverse.")
+    ] = None,
+    level: Annotated[float, Option(help="The coverage target, in percent.")] = 99.9,
+    top: Annotated[
+        int | None, Option(min=1, help=f"Only the weakest so many banks; a table for people stops at {_WEAKEST}.")
+    ] = None,
+    report: Annotated[bool, Option("--report", help="With --rows: record a run too, and write its report.")] = False,
+    config: Annotated[str | None, Option(help="A config whose [services], [scenario] and [execution] apply.")] = None,
+    store: o.StoreOrConfigured = None,
+    offline: Annotated[bool, Option("--offline", help="Use the last downloads; give the bank's number.")] = False,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    sheet: o.Sheet = None,
+    form: o.As = Format.table,
+) -> None:
+    """Is a US bank's capital enough for its loans? A screen from public data, not a verdict.
+
+    Example: cyclecap bank "main street" --rows sample:synthetic_bank_history.csv
+    """
+    from cyclecap.banks.assessment import DISCLAIMER
+    from cyclecap.report.bank import bank_answers, bank_title
+    from cyclecap.report.wording import scenario_name
+
+    if offline and not rows and who is not None and not who.isdigit():
+        raise InputError("with --offline, give the bank's certificate number: finding a name needs the FDIC")
+    reading = {"encoding": encoding, "decimal": decimal, "date_order": date_order, "sheet": sheet}
+    settings = _settings(who, rows or [], config, scenario, as_of=as_of, level=o.levels([level])[0], **reading)
+    assert settings.bank is not None
+    if settings.bank.rows and not report:
+        (banks, types, path), page = _directly(settings), None
+    else:
+        (banks, types, path), page = _in_a_run(settings, store, offline)
+
+    if form != Format.table:
+        print_frame(banks.head(top or len(banks)), form)
+    elif who is None:
+        shown = banks.head(top or _WEAKEST)
+        short = (banks["headroom"] < 0).sum()
+        say(f"The weakest {len(shown):,} of {len(banks):,} banks at {banks['period'].iloc[0]}, by loss cover:\n")
+        print_frame(shown, form, _SHOWN)
+        say(f"\nShort of what they need at {level:g}%: {short:,}. --top shows more, and --format csv has them all.")
+    else:
+        named, threshold = (
+            settings.scenario.file or settings.scenario.name,
+            settings.scenario.projection.leverage_threshold,
+        )
+        say(bank_title(banks.iloc[0]))
+        print_answers(bank_answers(banks.iloc[0], types, path, scenario_name(named), threshold))
+        say()
+    tell = say if form == Format.table else progress
+    tell(DISCLAIMER)
+    if page:
+        tell(f"Report: {page}")

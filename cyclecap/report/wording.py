@@ -1,0 +1,53 @@
+"""An answer in plain words, and the words that several answers share."""
+
+from dataclasses import dataclass
+from pathlib import PurePath
+
+from cyclecap import periods
+
+REGIME_NAMES = {"basel1": "Basel I", "basel2": "Basel II", "basel3": "Basel III", "basel3-final": "final Basel III"}
+SPANS = {1: "year", 4: "quarter", 12: "month"}
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A question, its answer in a few words, and the sentences behind that. A `worrying` one is marked on the page."""
+
+    question: str
+    headline: str
+    lines: list[str]
+    worrying: bool = False
+
+
+def span_of(period: str, count: int = 1) -> str:
+    """So many periods of the same length as `period`, as in "one quarter" or "one year"."""
+    per_year = periods.parse(period).per_year
+    if count == per_year:
+        return "one year"
+    return f"one {SPANS[per_year]}" if count == 1 else f"{count} {SPANS[per_year]}s"
+
+
+_LOAN_TYPE_NAMES = {
+    "business": "business loans",
+    "individuals": "other consumer loans",
+    "rest": "other loans",
+    "lease": "leases",
+    "commercial_real_estate": "commercial property",
+    "agriculture": "farm loans",
+}
+_SCENARIO_NAMES = {
+    "severely-adverse": "the Federal Reserve's severely adverse scenario",
+    "baseline": "the Federal Reserve's baseline scenario",
+    "2008": "a replay of 2008",
+    "actual": "the economy that followed",
+}
+
+
+def loan_type_name(key: str) -> str:
+    """One of the FDIC's loan types, as people call it."""
+    return _LOAN_TYPE_NAMES.get(key, key.replace("_", " "))
+
+
+def scenario_name(name_or_file: str) -> str:
+    """A scenario as people call it."""
+    return _SCENARIO_NAMES.get(name_or_file, f"the scenario {PurePath(name_or_file).name}")

@@ -1,0 +1,161 @@
+"""Whether what is held is enough: for portfolios, for banks, and through a macroeconomic scenario."""
+
+from cyclecap.sources.bank_rows import LOANS_BY_TYPE, LOST_BY_TYPE
+from cyclecap.sources.fdic_fields import ROW_AMOUNTS, ROW_RATIOS, ROW_YEAR_TO_DATE
+from cyclecap.storage.schema import Column
+from cyclecap.tasks.tables import columns as c
+from cyclecap.tasks.tables.registry import table, table_like
+
+_STATE = Column("state", "text", "The bank's state")
+_QUARTER = Column("quarter", "integer", "Quarters since the scenario's start")
+_NEEDED = Column("needed", "amount", "The capital that covers one year's loss at the level, on average over the cycle")
+_HELD = Column("held", "amount", "Capital plus the allowance, since what is needed includes expected loss")
+_HEADROOM = Column("headroom", "amount", "What is held less what is needed")
+_WORST_LOSS = Column("worst_loss", "fraction", "The most that its own record has lost in a year", nullable=True)
+_TIER1 = Column("tier1", "amount", "Tier 1 capital, or a portfolio's capital")
+_ALLOWANCE = Column("allowance", "amount", "The allowance for loan losses")
+_INCOME = Column("pre_provision_income", "amount", "Income before provisions and tax")
+_OUTCOME = [
+    Column("scenario_loss", "fraction", "The scenario's loss over nine quarters, over loans"),
+    Column("min_leverage_ratio", "fraction", "The lowest capital over assets in the scenario"),
+    Column(
+        "reverse_multiple",
+        "number",
+        "The multiple of the scenario's losses that takes that ratio to its threshold; blank if none does",
+        nullable=True,
+    ),
+]
+_ACCOUNTS = [
+    c.PERIOD,
+    Column("losses", "amount", "Net charge-offs in the quarter"),
+    _INCOME,
+    Column("provisions", "amount", "Provisions in the quarter"),
+    Column("tax", "amount", "Tax in the quarter"),
+    Column("dividends", "amount", "Dividends in the quarter"),
+    _ALLOWANCE,
+    _TIER1,
+    Column("leverage_ratio", "fraction", "Capital over assets"),
+]
+_RATIOS = [Column(name, "fraction", f"The FDIC's {field}", nullable=True) for name, field in ROW_RATIOS.items()]
+
+HEADROOM = table(
+    "headroom",
+    "What each portfolio needs and holds, and the coverage triplet of what it holds",
+    key=[c.BOOK, Column("model", "text", "pooled, or arima (the paper's)")],
+    columns=[c.LEVEL, c.EXPOSURE_AMOUNT, _NEEDED, _HELD, _HEADROOM, *c.TRIPLET, _WORST_LOSS, c.CAUTION],
+)
+
+SCENARIO_LOSSES = table(
+    "scenario_losses",
+    "The industry's net loss on each loan type in each quarter of the scenario",
+    key=[c.SERIES, _QUARTER],
+    columns=[
+        c.PERIOD,
+        Column("loss", "fraction", "The quarter's loss rate"),
+        Column("loss_low", "fraction", "The lower end of its 90% band", nullable=True),
+        Column("loss_high", "fraction", "The upper end of that band", nullable=True),
+    ],
+)
+
+BOOK_SCENARIO = table(
+    "book_scenario",
+    "Each portfolio's loss and lowest leverage ratio in the scenario",
+    key=[c.BOOK],
+    columns=[
+        *_OUTCOME,
+        Column("scenario_loss_amount", "amount", "The scenario's loss over nine quarters"),
+        Column("loss_factor", "number", "What the industry's losses are multiplied by, for its own recent record"),
+    ],
+)
+
+BOOK_PATH = table(
+    "book_path", "Each portfolio's income and capital through the scenario", key=[c.BOOK, _QUARTER], columns=_ACCOUNTS
+)
+
+BANK_ROWS = table(
+    "bank_rows",
+    "The FDIC's rows as read, in dollars",
+    key=[c.CERT, c.PERIOD],
+    columns=[
+        c.NAME,
+        _STATE,
+        *(
+            Column(name, "amount", f"The FDIC's {field}", nullable=True)
+            for name, field in (ROW_AMOUNTS | ROW_YEAR_TO_DATE).items()
+        ),
+        *_RATIOS,
+        *(Column(name, "amount", "Loans of one type") for name in LOANS_BY_TYPE),
+        *(Column(name, "amount", "One type's net charge-offs in the quarter", nullable=True) for name in LOST_BY_TYPE),
+        Column("types_exceed_total", "flag", "Whether the types added up to more than total loans, and were scaled"),
+    ],
+)
+
+BANK_SCENARIO_LOSSES = table_like(
+    SCENARIO_LOSSES, "bank_scenario_losses", "The industry's losses in the scenario, from the bank's date"
+)
+
+BANK_CAPITAL = table(
+    "bank_capital",
+    "What each bank needs and holds for its loans. A screen, not a verdict: securities and runs are outside it",
+    key=[c.CERT],
+    columns=[
+        c.NAME,
+        c.LOANS,
+        Column("capital_rate", "fraction", "What is needed, over loans"),
+        Column("downturn_capital_rate", "fraction", "The same at the worst point of the cycle"),
+        _NEEDED,
+        _HELD,
+        _HEADROOM,
+        Column("coverage", "fraction", "The chance that what is held covers a year's loss, on average over the cycle"),
+        *_OUTCOME,
+        Column("rank", "integer", "By loss_cover, among the banks in the rows; 1 is the weakest"),
+        c.PERIOD,
+        _STATE,
+        c.ASSETS,
+        c.LEVEL,
+        Column("capital_rate_low", "fraction", "The lower end of the capital rate's 90% range"),
+        Column("capital_rate_high", "fraction", "The upper end of that range"),
+        Column("next_year_loss", "fraction", "The level's quantile of the coming year's loss"),
+        c.DOWNTURN_COVERAGE,
+        c.COVERAGE_SD,
+        _WORST_LOSS,
+        Column(
+            "evidence", "text", "What its own record gives: charge-offs by loan type, their total, or the mix alone"
+        ),
+        Column("usable_quarters", "integer", "The quarters with a usable loss rate"),
+        Column("loss_cover", "number", "What it can absorb, over what a bad two years would cost it"),
+        c.PEER_GROUP,
+        Column("peers", "integer", "The other banks of that size in the rows"),
+        Column("percentile", "fraction", "The share of them with a lower loss_cover", nullable=True),
+        _TIER1,
+        _ALLOWANCE,
+        _INCOME,
+        *_RATIOS,
+        Column("meets_thresholds", "flag", "Whether each ratio that it reports is at the well-capitalised threshold"),
+        Column("construction_to_capital", "fraction", "Construction loans over total capital", nullable=True),
+        Column("property_to_capital", "fraction", "Commercial property loans over total capital", nullable=True),
+        Column("property_growth", "fraction", "Their growth over three years", nullable=True),
+        Column("construction_screen", "flag", "Whether construction loans are 100% of capital or more"),
+        Column(
+            "property_screen", "flag", "Whether property loans are 300% of it, unless known to have grown under 50%"
+        ),
+    ],
+)
+
+BANK_LOAN_TYPES = table(
+    "bank_loan_types",
+    "Each loan type's part of what the bank needs",
+    key=[c.CERT, c.SERIES],
+    columns=[c.LOANS, Column("share", "fraction", "Its share of what is needed"), _NEEDED],
+)
+
+BANK_PATH = table(
+    "bank_path", "The bank's income and capital through the scenario", key=[c.CERT, _QUARTER], columns=_ACCOUNTS
+)
+
+BANK_LOSSES = table(
+    "bank_losses",
+    "The bank's loss rates as used, beside the industry's on its mix of today",
+    key=[c.CERT, c.PERIOD],
+    columns=[c.RATE.or_blank(), Column("industry_rate", "fraction", "The industry's rate on that mix", nullable=True)],
+)
