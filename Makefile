@@ -10,7 +10,7 @@ run: $(STAMP)
 	$(BIN)/cyclecap run $(ARGS)
 
 test: $(STAMP)
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 lint:
 	$(MAKE) install EXTRAS=dev

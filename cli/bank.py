@@ -24,7 +24,7 @@ _SHOWN = ("rank", "cert", "name", "state", "loans", "needed", "held", "headroom"
 
 
 def bank_section(who: str | None, rows: list[str], services: dict[str, Any]) -> dict[str, Any]:
-    """The `[bank]` section for a bank that a user names. Where it is to be downloaded, the FDIC is asked for its number."""
+    """The `[bank]` section for a bank that a user names. For one to be downloaded, the FDIC gives the number."""
     from cyclecap.config.load import validate
     from cyclecap.runtime.sources import find_bank
 
@@ -93,14 +93,15 @@ def _directly(settings: "Settings") -> list["pd.DataFrame"]:
 
 def _in_a_run(settings: "Settings", store: str | None, offline: bool) -> tuple[list["pd.DataFrame"], str]:
     from cyclecap.flows.server.launch import recalculate
+    from cyclecap.report.cautions import as_notes
     from cyclecap.runtime.results import StoredTables
     from cyclecap.runtime.run import Run
     from cyclecap.storage.store import DEFAULT_STORE, Store
 
     opened = Store(store or settings.execution.store or DEFAULT_STORE, create=True)
     run = Run(settings, opened)
-    page, _ = recalculate(run, offline, progress)
-    warn(f"{entry['subject']}: {entry['message']}" for entry in run.manifest["notes"])
+    page = recalculate(run, offline, progress).page
+    warn(as_notes(run.manifest["notes"]))
     tables = StoredTables(opened, run.manifest)
     return [tables.read(name) for name in _TABLES], page
 

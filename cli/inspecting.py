@@ -1,20 +1,26 @@
 """Commands that look at stored runs. None imports Prefect."""
 
 import json
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
 from cyclecap.cli import options as o
 from cyclecap.cli.output import Format, print_frame, print_json, print_rows, progress, records, say
+from cyclecap.notes import gravity
 from cyclecap.storage import runs as stored
 from cyclecap.storage.store import DEFAULT_STORE, Store
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Day = Annotated[datetime | None, Option(formats=["%Y-%m-%d"], help="A day in UTC, itself included.")]
 _SHOWN_RUNS = 50
 _SHOWN_ROWS = 8
+_SHOWN_CHANGES = 30
 
 
 def runs(
@@ -56,6 +62,7 @@ def show(
     run: o.RunId = "latest",
     table: Annotated[str | None, Argument(help="Such as coverage, worst_case or basel_comparison.")] = None,
     series: Annotated[str | None, Option(help="Only the rows of this series, book, rating or bank.")] = None,
+    verbose: Annotated[bool, Option("--verbose", "-v", help="Every answer, headline table and note.")] = False,
     store: o.StoreAt = DEFAULT_STORE,
     form: o.As = Format.table,
 ) -> None:
@@ -64,7 +71,13 @@ def show(
     Example: cyclecap show latest coverage --format csv
     """
     opened = Store(store)
-    manifest = stored.load(opened, run, tables=table is not None)
+    manifest = stored.load(opened, run, tables=verbose or table is not None)
+    if verbose and table is None and form == Format.table:
+        from cyclecap.audit.reports import contents_of
+        from cyclecap.cli.summary import print_everything
+
+        print_everything(contents_of(opened, manifest))
+        return
     if table is not None:
         from cyclecap.audit.explain import rows_of
         from cyclecap.storage.artifacts import read_table
@@ -102,7 +115,7 @@ def show(
             (skipped, ["skipped", "reason"]),
             (tables, ["table", "rows"]),
             (manifest["breaches"][:200], ["limit", "message"]),
-            (manifest["notes"][:200], ["kind", "subject", "message"]),
+            (sorted(manifest["notes"], key=lambda entry: gravity(entry["kind"]))[:200], ["kind", "subject", "message"]),
         ):
             if rows:
                 say()
@@ -173,7 +186,7 @@ def diff(
     a: Annotated[str, Argument(help="The earlier run.")],
     b: Annotated[str, Argument(help="The later run.")],
     part: Annotated[
-        Literal["capital", "differences", "revisions"] | None,
+        Literal["capital", "figures", "differences", "revisions"] | None,
         Option(help="Print one part alone; CSV has capital by default."),
     ] = None,
     store: o.StoreAt = DEFAULT_STORE,
@@ -185,6 +198,7 @@ def diff(
     """
     from cyclecap.audit import attribution
     from cyclecap.audit import diff as changes
+    from cyclecap.audit.figures import changed_figures
 
     opened = Store(store)
     first, second = (stored.load(opened, run, tables=True) for run in (a, b))
@@ -192,6 +206,7 @@ def diff(
         "differences": lambda: changes.differences(first, second),
         "revisions": lambda: changes.revised_rates(opened, first, second),
         "capital": lambda: attribution.capital_changes(opened, first, second),
+        "figures": lambda: changed_figures(opened, first, second),
     }
     if part or form == Format.csv:
         print_frame(parts[part or "capital"](), form)
@@ -200,19 +215,36 @@ def diff(
             {"a": first["run_id"], "b": second["run_id"]} | {name: records(make()) for name, make in parts.items()}
         )
     else:
-        say(f"From run {first['run_id']} to run {second['run_id']}\n")
-        found = parts["differences"]()
-        if len(found):
-            print_frame(found, form)
-        else:
-            say("Data, settings, code and results are the same.")
-        if count := len(parts["revisions"]()):
-            say(f"\n{count} past rates were revised; --part revisions lists them.")
-        capital = parts["capital"]()
-        moved = capital[capital["change"] != 0]
-        say("\nCapital that changed, in points of exposure:\n" if len(moved) else "\nNo capital figure changed.")
-        if len(moved):
-            print_frame(moved, form)
+        say(f"From run {first['run_id']} to run {second['run_id']}")
+        _print_changes(parts)
+
+
+def _print_first(title: str, table: "pd.DataFrame", part: str, shown: Sequence[str] = ()) -> None:
+    if len(table):
+        say(f"\n{title}:\n")
+        print_frame(table.head(_SHOWN_CHANGES), Format.table, shown)
+    if len(table) > _SHOWN_CHANGES:
+        say(f"and {len(table) - _SHOWN_CHANGES:,} more; --part {part} lists them all.")
+
+
+def _print_changes(parts: dict[str, Callable[[], "pd.DataFrame"]]) -> None:
+    """What a person needs first, and hashes last."""
+    found, figures = parts["differences"](), parts["figures"]().drop(columns=["before", "after"])
+    figures = figures.rename(columns={"shown_before": "before", "shown_after": "after"})
+    if found.empty and figures.empty:
+        say("\nData, settings, code and results are the same.")
+    elif figures.empty:
+        say("\nNo headline figure, verdict or model changed.")
+    shown = list(figures.columns[1:])
+    _print_first("Verdicts that flipped", figures[figures["kind"] == "verdict"], "figures", shown)
+    _print_first("Models that changed", figures[figures["kind"] == "model"], "figures", shown)
+    _print_first("Figures that changed", figures[figures["kind"] == "figure"], "figures", shown)
+    _print_first("Settings that changed", found[found["area"] == "settings"], "differences", list(found.columns[1:]))
+    if count := len(parts["revisions"]()):
+        say(f"\n{count} past rates were revised; --part revisions lists them.")
+    capital = parts["capital"]()
+    _print_first("Why capital changed, in points of exposure", capital[capital["change"].abs() > 0], "capital")
+    _print_first("Data, code and tables that differ", found[found["area"] != "settings"], "differences")
 
 
 def report(

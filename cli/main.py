@@ -23,7 +23,7 @@ from cyclecap.cli import (
 )
 from cyclecap.cli.output import progress, say, warn
 from cyclecap.exceptions import CyclecapError
-from cyclecap.notes import collect_notes
+from cyclecap.notes import collect_notes, ranked
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
@@ -69,7 +69,7 @@ def main(arguments: list[str] | None = None) -> None:
             try:
                 app(arguments, prog_name="cyclecap")
             finally:
-                warn(map(str, notes))
+                warn(ranked(notes))
         except CyclecapError as error:
             progress(f"error: {error}")
             sys.exit(2)

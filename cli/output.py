@@ -36,8 +36,13 @@ def progress(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
-def warn(messages: Iterable[str]) -> None:
-    unique = list(dict.fromkeys(messages))
+def say_wrapped(text: str, first: str = "", hanging: str = "") -> None:
+    """A paragraph, with an indent for its first line and one for the others."""
+    say(textwrap.fill(text, _WIDTH, initial_indent=first, subsequent_indent=hanging, break_long_words=False))
+
+
+def warn(messages: Iterable[object]) -> None:
+    unique = list(dict.fromkeys(map(str, messages)))
     for message in unique[:MOST_WARNINGS]:
         progress(f"note: {message}")
     if len(unique) > MOST_WARNINGS:
@@ -57,7 +62,8 @@ def print_answers(answers: Iterable["Answer"]) -> None:
     """Each question with its answer, and under it the sentences behind that."""
     for answer in answers:
         say(f"\n{answer.question} {answer.headline}")
-        say(textwrap.fill(" ".join(answer.lines), _WIDTH, initial_indent="  ", subsequent_indent="  "))
+        if answer.lines:
+            say_wrapped(" ".join(answer.lines), "  ", "  ")
 
 
 def print_json(value: Any) -> None:

@@ -3,54 +3,42 @@
 import logging
 import os
 import signal
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from cyclecap.cli import options as o
-from cyclecap.cli.output import Format, print_answers, print_frame, print_json, print_rows, progress, say, warn
+from cyclecap.cli.output import Format, print_json, print_rows, progress, say, warn
 from cyclecap.exceptions import CyclecapError, InputError
 from cyclecap.storage.store import DEFAULT_STORE, Record, Store, raw_path
-
-if TYPE_CHECKING:
-    from cyclecap.report.contents import Contents
 
 _VINTAGE = ["name", "vintage", "retrieved", "change", "last_period", "revised_values", "file"]
 
 
-def _show_each_step() -> None:
+@contextmanager
+def _showing_steps(verbose: bool) -> Iterator[None]:
+    """A line for each step that ends; or, if not `verbose`, one line of a terminal that each step overwrites."""
+    is_fleeting = not verbose and sys.stderr.isatty()
     handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("  %(message)s"))
+    handler.setFormatter(logging.Formatter("\r\x1b[K  %(message).70s" if is_fleeting else "  %(message)s"))
+    handler.terminator = "" if is_fleeting else "\n"
     steps = logging.getLogger("cyclecap.progress")
     steps.handlers, steps.propagate = [handler], False
-    steps.setLevel(logging.INFO)
+    steps.setLevel(logging.INFO if verbose or is_fleeting else logging.WARNING)
+    try:
+        yield
+    finally:
+        if is_fleeting:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
 
 def _print_outcome(manifest: Mapping[str, object], *more: str, **files: str | None) -> None:
     keys = ("run_id", "status", "error", "tasks_run", "tasks_reused", *more)
     print_json({key: manifest[key] for key in keys} | files)
-
-
-def print_summary(contents: "Contents") -> None:
-    """A completed run's leading answers, headline tables, gravest cautions and breaches."""
-    from cyclecap.report.cautions import breach_lines
-    from cyclecap.report.headlines import headline_tables
-    from cyclecap.report.lead import leading_answers
-
-    print_answers(leading_answers(contents))
-    for title, table in headline_tables(contents).items():
-        say(f"\n{title}\n")
-        print_frame(table, Format.table)
-    say()
-    for entry in contents.manifest["notes"]:
-        if entry["kind"] == "stylised":
-            say(f"Caution: {entry['message']}.\n")
-        elif entry["kind"] == "calm":
-            say(f"Caution for {entry['subject']}: {entry['message']}.\n")
-    for breach in breach_lines(contents)[:10]:
-        say(f"Limit breached: {breach}")
 
 
 def run(
@@ -59,15 +47,13 @@ def run(
     json: Annotated[bool, Option("--json", help="Print the outcome as JSON.")] = False,
     offline: Annotated[bool, Option("--offline", help="Use the last downloads.")] = False,
     reason: Annotated[str | None, Option(help="Why you ran it, for the manifest.")] = None,
+    verbose: Annotated[bool, Option("--verbose", "-v", help="Print each step, answer, table and note.")] = False,
 ) -> None:
     """Run the recalculation; with no config, on the bundled sample.
 
     Example: cyclecap run --config cyclecap.toml
     """
     from cyclecap.flows.server.launch import recalculate
-    from cyclecap.report.cautions import caution_lines
-    from cyclecap.report.contents import Contents
-    from cyclecap.runtime.results import StoredTables
     from cyclecap.runtime.run import Run, open_config
 
     settings, opened = open_config(config, store)
@@ -75,27 +61,27 @@ def run(
         warn(["this run is on the bundled sample; for yours, give --config cyclecap.toml"])
     this = Run(settings, opened, reasons=[reason] if reason else [])
     manifest = this.manifest
-    _show_each_step()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        reports = recalculate(this, offline, progress)
+        with _showing_steps(verbose):
+            done = recalculate(this, offline, progress)
     except CyclecapError:
         if json:
             _print_outcome(manifest, report=None, workbook=None)
         raise
-    contents = Contents(manifest, StoredTables(opened, manifest))
-    warn(caution_lines(contents))
+    from cyclecap.cli import summary  # not before Prefect's server is starting
+
     if json:
+        warn(summary.caution_lines(done.contents, verbose))
         _print_outcome(
-            manifest, "prefect_flow_run_id", "breaches", report=reports[0], workbook=reports[1], store=opened.location
+            manifest, "prefect_flow_run_id", "breaches", report=done.page, workbook=done.workbook, store=opened.location
         )
         return
-    print_summary(contents)
-    say(
-        f"Run {manifest['run_id']} completed: {manifest['tasks_run']} tasks run, {manifest['tasks_reused']} reused, "
-        f"{len(manifest['breaches'])} limits breached, {len(manifest['notes'])} notes (see `cyclecap show latest`)."
-    )
-    say(f"Report:   {reports[0]}\nWorkbook: {reports[1]}")
+    (summary.print_everything if verbose else summary.print_screen)(done.contents)
+    tasks = f"{manifest['tasks_run']} tasks run, {manifest['tasks_reused']} reused"
+    rest = "" if verbose else " The rest: cyclecap show --verbose"
+    say(f"Run {manifest['run_id']} completed: {tasks}.{rest}")
+    say(f"Report:   {done.page}\nWorkbook: {done.workbook}")
 
 
 def init(

@@ -27,6 +27,7 @@ from cyclecap.exceptions import suggest
 from cyclecap.macro.projection import Projection
 from cyclecap.migration.worst_case import Assumptions, Substitution
 from cyclecap.models.probit_arima.fitting import ModelSpec
+from cyclecap.seeds import MOST_DRAWS, MOST_PERIODS, MOST_POINTS, MOST_YEARS
 
 
 def _asset_class(name: str) -> str:
@@ -43,7 +44,7 @@ def _power_of_two(number: int) -> int:
 
 AssetClass = Annotated[str, AfterValidator(_asset_class)]
 Levels = Annotated[list[Fraction], Field(min_length=1), AfterValidator(lambda levels: sorted(set(levels)))]
-Points = Annotated[int, Field(ge=64, le=2**16), AfterValidator(_power_of_two)]
+Points = Annotated[int, Field(ge=64, le=MOST_POINTS), AfterValidator(_power_of_two)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -92,11 +93,11 @@ class Detail(Section):
 class Simulation(Section):
     seed: int = Field(0, ge=0)
     points: Points = 256
-    horizons: list[Annotated[int, Field(ge=1, le=120)]] = Field(default_factory=list)
+    horizons: list[Annotated[int, Field(ge=1, le=MOST_PERIODS)]] = Field(default_factory=list)
 
 
 class Bootstrap(Section):
-    draws: int = Field(200, ge=0, le=100_000)
+    draws: int = Field(200, ge=0, le=MOST_DRAWS)
     confidence: Fraction = 0.9
 
 
@@ -132,7 +133,7 @@ class Sensitivity(Section):
 
 class Confidence(Section):
     appetites: Appetites = Appetites()
-    years: int = Field(3, ge=2, le=10)
+    years: int = Field(3, ge=2, le=MOST_YEARS)
     points: Points = 8192
 
 

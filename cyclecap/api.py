@@ -1,6 +1,7 @@
 """The public API, on pandas objects. Every rate, probability and capital is a fraction."""
 
 from collections.abc import Mapping, Sequence
+from functools import wraps
 from typing import Any
 
 import pandas as pd
@@ -17,7 +18,7 @@ from cyclecap.coverage.prepare import Gaps, Nonpositive, Seasonal
 from cyclecap.exceptions import check_choice
 from cyclecap.fitted_rates import FittedRates, chosen_model, fit_rates
 from cyclecap.inputs import check_names, long_rates
-from cyclecap.macro.losses import scenario_losses
+from cyclecap.macro import losses as macro
 from cyclecap.macro.projection import Projection
 from cyclecap.migration.estimate import matrices_from_history
 from cyclecap.migration.rebuild import annual_matrices
@@ -27,11 +28,12 @@ from cyclecap.models.paths import SeriesPaths
 from cyclecap.models.pooled.model import Pooled
 from cyclecap.models.probit_arima.fitting import ModelSpec
 from cyclecap.models.vasicek import Vasicek
+from cyclecap.results import ScenarioLosses
 from cyclecap.sources.banks import read_banks
 from cyclecap.sources.exposures import read_exposures
 from cyclecap.sources.files import File
 from cyclecap.sources.matrices import read_matrices
-from cyclecap.sources.rates import read_rates
+from cyclecap.sources.rates import Unit, read_rates
 from cyclecap.sources.sheet import ReadOptions
 from cyclecap.sources.yearly import read_default_rates
 from cyclecap.yearly import capital_backtest, year_capital
@@ -72,6 +74,11 @@ __all__ = [
 ]
 
 
+@wraps(macro.scenario_losses)
+def scenario_losses(*args: Any, **kwargs: Any) -> ScenarioLosses:
+    return ScenarioLosses(macro.scenario_losses(*args, **kwargs))
+
+
 def confidence_capital(rho: float | Sequence[float], appetites: Appetites | None = None) -> pd.DataFrame:
     """Economic and confidence capital for two standard normal losses, in closed form.
 
@@ -97,6 +104,7 @@ def stress_test(
     files: Sequence[File],
     rates: pd.DataFrame,
     *,
+    unit: Unit | None = None,
     as_of: str | None = None,
     start: str | None = "1991Q1",
     level: float = 0.999,
@@ -122,6 +130,7 @@ def stress_test(
     Args:
         files: FDIC rows, or a supervisor's table. Rows of earlier years give loan growth and long-run profit.
         rates: Loss rates by asset class, as `read_rates` returns them.
+        unit: Their unit, as for `fit_rates`.
         as_of: The quarter, such as "2007Q4"; by default the latest in `files`. Nothing later is used.
         start: The first period of `rates` to use.
         level: The downturn coverage of the stress loss, as a fraction.
@@ -140,7 +149,7 @@ def stress_test(
         floor: The lowest usable rate, as a fraction.
         gaps: Whether a period without a rate is skipped (`skip`) or refused (`error`).
         seed: The seed of the simulation of the stress loss.
-        points: Its Sobol points, a power of two from 64.
+        points: Its Sobol points, a power of two from 64 to 65,536.
         options: Settles the encoding, decimal mark, order of dates or sheet of ambiguous `files`.
 
     Returns:
@@ -175,7 +184,7 @@ def stress_test(
         peers=peers,
         bank_specific=bank_specific,
     )
-    rates = long_rates(rates)
+    rates = long_rates(rates, unit)
     check_names(terms.model.named_series, rates["series"])
     banks, exposures = read_banks(files, options=options)
     return run_stress_test(banks, exposures, rates, terms).ratios

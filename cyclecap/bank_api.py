@@ -1,16 +1,43 @@
 """A US bank's capital against its loans, for users of Python and the command line."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import pandas as pd
 
-from cyclecap.banks.assessment import Assessment, assess_banks, assessment_date
+from cyclecap.banks.assessment import DISCLAIMER, Assessment, assess_banks, assessment_date
 from cyclecap.coverage.capital import check_fractions
 from cyclecap.macro.losses import scenario_losses
 from cyclecap.macro.projection import Projection
+from cyclecap.report.bank import bank_answers, bank_title, shortfalls
+from cyclecap.report.chart import Chart
+from cyclecap.report.pictures import banks_beside_need, beside
+from cyclecap.report.position import bank_position
+from cyclecap.report.wording import Answer, scenario_name
+from cyclecap.results import Result
 from cyclecap.sources.bank_rows import read_bank_rows
 from cyclecap.sources.files import File
 from cyclecap.sources.sheet import ReadOptions
+
+
+@dataclass(frozen=True)
+class BankCapital(Assessment, Result):
+    """An `Assessment` that can say what it found."""
+
+    _scenario: str
+    _threshold: float
+
+    def _answers(self) -> list[Answer]:
+        if self.path.empty:
+            return [shortfalls(self.banks)]
+        bank = self.banks.iloc[0]
+        answers = bank_answers(bank, self.loan_types, self.path, self._scenario, self._threshold)
+        return [Answer("Which bank?", bank_title(bank), [DISCLAIMER]), *answers]
+
+    def _chart(self) -> Chart:
+        if self.path.empty:
+            return banks_beside_need(self.banks)
+        return beside(bank_position(self.banks.iloc[0], self.losses))
 
 
 def assess_rows(
@@ -21,11 +48,13 @@ def assess_rows(
     history: File | None,
     level: float,
     projection: Projection | None,
-) -> Assessment:
+) -> BankCapital:
     """`bank_capital`, on rows that have been read."""
     check_fractions([level], "the level")
     losses = scenario_losses(scenario, history=history, as_of=assessment_date(rows, who, as_of)[1])
-    return assess_banks(rows, losses, who=who, as_of=as_of, level=level, projection=projection)
+    found = assess_banks(rows, losses, who=who, as_of=as_of, level=level, projection=projection)
+    name, threshold = scenario_name(str(scenario)), (projection or Projection()).leverage_threshold
+    return BankCapital(found.banks, found.loan_types, found.path, found.losses, name, threshold)
 
 
 def bank_capital(
@@ -37,7 +66,7 @@ def bank_capital(
     level: float = 0.999,
     projection: Projection | None = None,
     options: ReadOptions | None = None,
-) -> Assessment:
+) -> BankCapital:
     """What a US bank needs for a year's loan losses, what it holds, and how it fares in a scenario.
 
     This is a screen of loan losses from public data, not a verdict: securities and runs are outside it.
@@ -53,7 +82,7 @@ def bank_capital(
 
     Returns:
         An object whose `banks` has a row a bank, weakest first, with `needed`, `held` and `headroom` in dollars. For
-        one bank it also has the tables `loan_types`, `path` and `losses`.
+        one bank it also has the tables `loan_types`, `path` and `losses`. `summary()` and `plot()` tell the answer.
 
     Example:
         >>> found = bank_capital(["sample:synthetic_bank_history.csv"], "builders")

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cyclecap.confidence.applied import books_confidence
@@ -13,21 +14,28 @@ from cyclecap.coverage.books import Book, Portfolios, books
 from cyclecap.coverage.cautions import with_cautions
 from cyclecap.coverage.prepare import Nonpositive, Seasonal, prepare_for
 from cyclecap.exceptions import InputError, check_choice, listed
-from cyclecap.inputs import check_names, long_rates
+from cyclecap.inputs import Levels, as_levels, check_names, long_rates
 from cyclecap.models.base import FittedModel, LossModel
 from cyclecap.models.probit_arima.fitting import ModelSpec
 from cyclecap.models.probit_arima.model import ProbitArima
+from cyclecap.notes import collect_notes
+from cyclecap.report.chart import Chart
+from cyclecap.report.wording import Answer, span_of
+from cyclecap.results import Result, capital_answer, capital_chart
+from cyclecap.seeds import MOST_DRAWS, MOST_PERIODS, MOST_YEARS, check_points
+from cyclecap.sources.rates import Unit
 
 LEVELS = (0.99, 0.999)
 
 
 @dataclass(frozen=True)
-class FittedRates:
+class FittedRates(Result):
     """Series of loss rates with a fitted model, as `fit_rates` returns them.
 
     Every rate, level and capital is a fraction; capital is a total loss, as a fraction of the exposure. A step is
     what the model forecasts at once: one period, or a year. A table of figures has a `caution` column, which says
-    why a row should not be relied on, if there is a reason.
+    why a row should not be relied on, if there is a reason. Where `levels` are asked for, one bare level will
+    do. `summary()` and `plot()` give each series' capital for one step at 99.9%.
 
     Attributes:
         prepared: Each period of each series' window, with its rate and probit.
@@ -43,11 +51,28 @@ class FittedRates:
     _fitted: FittedModel
     _treatment: dict[str, Any]
 
+    def _headline(self) -> tuple[pd.DataFrame, str]:
+        """One step's capital, and the step in words."""
+        with collect_notes():  # each is in the table, as a caution
+            table = self.capital(max(LEVELS))
+        spans = {span_of(period) for period in table["worst_period"]} if self._fitted.by_period else {"one year"}
+        return table, spans.pop() if len(spans) == 1 else "one period"
+
+    def _answers(self) -> list[Answer]:
+        answers, failed = [capital_answer(*self._headline())], self.models[self.models["status"] != "fitted"]
+        if len(failed):
+            reasons = [f"{row.series}: {row.reason}" for row in failed.head(3).itertuples()]
+            answers.append(Answer("Which series have no figure?", listed(failed["series"]), reasons))
+        return answers
+
+    def _chart(self) -> Chart:
+        return capital_chart(*self._headline())
+
     def _books(self, portfolios: Portfolios | None) -> list[Book]:
         check_names((unit for held in (portfolios or {}).values() for unit in held), self.models["series"])
         return list(books(self._fitted, portfolios or {}))
 
-    def capital(self, levels: Sequence[float] = LEVELS, *, given: Sequence[float] = ()) -> pd.DataFrame:
+    def capital(self, levels: Levels = LEVELS, *, given: Levels = ()) -> pd.DataFrame:
         """One step's capital under both rules, with its coverage triplet (the paper's Tables 3 to 7).
 
         Args:
@@ -59,14 +84,14 @@ class FittedRates:
             (`downturn_coverage`, in the `worst_period`) and its `coverage_sd`; and `uplift`, the downturn capital
             over the unconditional one, less 1. The rule is `unconditional`, `downturn` or `given`.
         """
-        table = capital.assess(self.losses, levels)
-        if len(given):
-            pairs = [(name, figure) for name in self.models["series"] for figure in given]
+        table = capital.assess(self.losses, as_levels(levels))
+        if figures := np.atleast_1d(given).tolist():
+            pairs = [(name, figure) for name in self.models["series"] for figure in figures]
             named = capital.assess_given(self.losses, pd.DataFrame(pairs, columns=["series", "capital"]))
             table = pd.concat([table, named], ignore_index=True)
         return with_cautions(table, self.prepared, self._fitted)
 
-    def outlook(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
+    def outlook(self, levels: Levels = LEVELS) -> pd.DataFrame:
         """The loss of the step after the window.
 
         Args:
@@ -75,13 +100,13 @@ class FittedRates:
         Returns:
             A row for each `series` and `level`: the `period`, its `median_loss` and its `loss_quantile`.
         """
-        capital.check_fractions(levels, "a level")
+        levels = as_levels(levels)
         return with_cautions(conditional.loss_quantiles(self._following, levels), self.prepared, self._fitted)
 
     def portfolio_capital(
         self,
         portfolios: Portfolios | None = None,
-        levels: Sequence[float] = LEVELS,
+        levels: Levels = LEVELS,
         *,
         horizons: Sequence[int] = (),
         seed: int = 0,
@@ -94,7 +119,7 @@ class FittedRates:
             levels: The coverage targets.
             horizons: In periods; by default one step and one year.
             seed: Scrambles the Sobol points.
-            points: How many of those to take: a power of two from 64.
+            points: How many of those to take: a power of two from 64 to 65,536.
 
         Returns:
             Two tables. The first has a row for each `book`, `horizon_periods`, `rule` and `level`, with the `capital`,
@@ -102,9 +127,10 @@ class FittedRates:
             `diversification_benefit`. The second has each `series`' `contribution` and `standalone` capital, as
             fractions of the portfolio's exposure. A column that ends in `_se` is a standard error.
         """
-        capital.check_fractions(levels, "a level")
-        if min(horizons, default=1) < 1 or points < 64 or points & (points - 1):
-            raise InputError("each horizon must be 1 period or more, and `points` a power of two from 64")
+        levels = as_levels(levels)
+        check_points(points)
+        if not 1 <= min(horizons, default=1) <= max(horizons, default=1) <= MOST_PERIODS:
+            raise InputError(f"each horizon must be from 1 to {MOST_PERIODS} periods")
         return portfolio.assess_books(self._books(portfolios), levels, horizons, seed, points)
 
     def basel_comparison(
@@ -135,13 +161,13 @@ class FittedRates:
         return against_basel.compare_with_basel(self._books(portfolios), terms or {}, level, seed)
 
     def intervals(
-        self, levels: Sequence[float] = LEVELS, *, draws: int = 200, confidence: float = 0.9, seed: int = 0
+        self, levels: Levels = LEVELS, *, draws: int = 200, confidence: float = 0.9, seed: int = 0
     ) -> pd.DataFrame:
         """How far one step's capital could differ with the error in the model's estimates.
 
         Args:
             levels: The coverage targets.
-            draws: The resamples of each series.
+            draws: The resamples of each series, at most 100,000.
             confidence: The share of them inside an interval.
             seed: Sets the draws.
 
@@ -149,10 +175,12 @@ class FittedRates:
             A row for each `series`, `rule` and `level`: `capital` between `capital_low` and `capital_high`, and
             likewise the `downturn_coverage` that it achieves.
         """
-        capital.check_fractions([*levels, confidence], "a level")
-        return uncertainty.bootstrap(self._fitted, levels, draws=draws, confidence=confidence, seed=seed)
+        capital.check_fractions([confidence], "the confidence")
+        if not 0 <= draws <= MOST_DRAWS:
+            raise InputError(f"`draws` must be from 0 to {MOST_DRAWS:,}, not {draws:,}")
+        return uncertainty.bootstrap(self._fitted, as_levels(levels), draws=draws, confidence=confidence, seed=seed)
 
-    def window_sensitivity(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
+    def window_sensitivity(self, levels: Levels = LEVELS) -> pd.DataFrame:
         """One step's capital with a quarter or a half of the window cut from either end.
 
         Args:
@@ -162,9 +190,9 @@ class FittedRates:
             A row for each `series`, `window`, `rule` and `level`: the `capital`, and its relative `change` from the
             whole window's.
         """
-        return uncertainty.window_sensitivity(self.prepared, self._model, levels, self._treatment)
+        return uncertainty.window_sensitivity(self.prepared, self._model, as_levels(levels), self._treatment)
 
-    def backtest(self, levels: Sequence[float] = (0.95, *LEVELS), *, min_periods: int = 40) -> pd.DataFrame:
+    def backtest(self, levels: Levels = (0.95, *LEVELS), *, min_periods: int = 40) -> pd.DataFrame:
         """How often the next step's loss passed its forecast quantile, refitting at every origin.
 
         Args:
@@ -176,7 +204,7 @@ class FittedRates:
             the `exceedances` and those `expected`, the p-values of Kupiec's and Christoffersen's tests, the
             `pinball_loss`, and whether the model `understates` the tail.
         """
-        capital.check_fractions(levels, "a level")
+        levels = as_levels(levels)
         return backtest.backtest_model(self.prepared, self._model, levels, min_periods)[1]
 
     def confidence_capital(
@@ -187,15 +215,15 @@ class FittedRates:
         Args:
             portfolios: By name, the exposure to each series.
             appetites: The accepted probabilities; by default `Appetites()`.
-            years: The whole horizon, at least 2.
+            years: The whole horizon, from 2 to 10.
             seed: Sets the scenarios.
 
         Returns:
             A row a `book`: `default_only`, `debt_acceleration` and `going_concern` capital, and the `multiplier`,
             the last over the first.
         """
-        if years < 2:
-            raise InputError("confidence capital needs a horizon of at least 2 years")
+        if not 2 <= years <= MOST_YEARS:
+            raise InputError(f"confidence capital needs a horizon of at least 2 years, and at most {MOST_YEARS}")
         return books_confidence(self._books(portfolios), appetites or Appetites(), years, seed)
 
 
@@ -212,6 +240,7 @@ def fit_rates(
     rates: pd.DataFrame | pd.Series,
     spec: ModelSpec | LossModel | None = None,
     *,
+    unit: Unit | None = None,
     start: str | None = None,
     end: str | None = None,
     seasonal: Seasonal = "auto",
@@ -221,10 +250,11 @@ def fit_rates(
     """Fit a loss model to each series of loss rates.
 
     Args:
-        rates: What `read_rates` returns, or a column a series over an index of periods. A rate is the fraction of
-            the exposure lost in one period.
+        rates: What `read_rates` returns, or a column a series over an index of periods or dates.
         spec: A `ModelSpec` for the probit ARIMA model of Ferrer, Casals and Sotoca (2014), which is the default; or
             any `LossModel`, such as `Pooled()`.
+        unit: "fraction" or "percent" of the exposure in one period, or "percent-annual". By default the rates are
+            fractions, with a warning if they are high enough to be percents.
         start: The window's first period, such as "1991Q1"; by default each series' own.
         end: Its last period.
         seasonal: "auto" adjusts a series that shows a season, "stl" adjusts all, and "none" none.
@@ -249,7 +279,7 @@ def fit_rates(
     check_choice("nonpositive", nonpositive, Nonpositive)
     capital.check_fractions([floor], "the floor")
     treatment: dict[str, Any] = {"nonpositive": nonpositive, "floor": floor}
-    rates, model = long_rates(rates), chosen_model(spec)
+    rates, model = long_rates(rates, unit), chosen_model(spec)
     check_names(model.named_series, rates["series"])
     prepared = prepare_for(model, rates, start=start, end=end, seasonal=seasonal, **treatment)
     fitted = model.fit(prepared)

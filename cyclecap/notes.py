@@ -5,13 +5,13 @@ becomes a `CyclecapWarning`, so nothing is silent in a notebook either.
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from enum import StrEnum
 
-from cyclecap.exceptions import CyclecapWarning
+from cyclecap.exceptions import CyclecapWarning, listed
 
 
 class Kind(StrEnum):
@@ -50,6 +50,14 @@ class Kind(StrEnum):
     WITHDRAWN = "withdrawn"  # withdrawn ratings were taken out of a matrix
 
 
+# The kinds that bear on how far to trust a figure, the gravest first.
+GRAVITY = (
+    *(Kind.DAMAGED, Kind.UNFITTED, Kind.IMPLAUSIBLE, Kind.SUSPECT, Kind.SAMPLE, Kind.CALM, Kind.UNCHECKED, Kind.ALERT),
+    *(Kind.BACKTEST, Kind.STALE, Kind.UNTESTED, Kind.BORROWED, Kind.STYLISED, Kind.REBUILT, Kind.EXTRAPOLATED),
+    *(Kind.REPAIRED, Kind.GAP, Kind.FLOORED, Kind.POOR_FIT, Kind.THIN, Kind.IMPRECISE, Kind.MILD_STRESS, Kind.ASSUMED),
+)
+
+
 @dataclass(frozen=True)
 class Note:
     """Something left out, repaired or assumed. `subject` is the series, file or book concerned."""
@@ -84,3 +92,17 @@ def collect_notes() -> Iterator[list[Note]]:
         yield collected
     finally:
         _collected.reset(token)
+
+
+def gravity(kind: str) -> int:
+    """A kind's place in `GRAVITY`. The other kinds share the last."""
+    return GRAVITY.index(kind) if kind in GRAVITY else len(GRAVITY)
+
+
+def ranked(notes: Iterable[Note]) -> list[Note]:
+    """The gravest first. Notes that say the same of several subjects become one, which lists them."""
+    subjects: dict[tuple[Kind, str], dict[str, None]] = {}
+    for entry in notes:
+        subjects.setdefault((entry.kind, entry.message), {})[entry.subject] = None
+    merged = [Note(kind, listed(names, 12), message) for (kind, message), names in subjects.items()]
+    return sorted(merged, key=lambda entry: gravity(entry.kind))

@@ -1,4 +1,4 @@
-"""Random streams that depend on the seed and a name, never on order or chunking."""
+"""Random streams that depend on the seed and a name, never on order or chunking; and the sizes of simulations."""
 
 import hashlib
 
@@ -6,8 +6,17 @@ import numpy as np
 from scipy.special import ndtri
 
 from cyclecap.arrays import Floats
+from cyclecap.exceptions import InputError
 
 REPLICATES = 8
+# The largest simulations that settings and arguments may ask for; more would not fit in memory.
+MOST_POINTS, MOST_DRAWS, MOST_PERIODS, MOST_YEARS = 2**16, 100_000, 120, 10
+
+
+def check_points(points: int) -> None:
+    """Refuses a number of Sobol points that cannot be used."""
+    if not 64 <= points <= MOST_POINTS or points & (points - 1):
+        raise InputError(f"`points` must be a power of two from 64 to {MOST_POINTS:,}, not {points:,}")
 
 
 def stream(seed: int, *names: str) -> np.random.Generator:

@@ -5,24 +5,25 @@ from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
-from cyclecap.coverage.capital import check_fractions
 from cyclecap.coverage.downturns import note_calm_windows
 from cyclecap.coverage.pooled_backtest import capital_backtest_tables
 from cyclecap.coverage.prepare import fit_window, in_window
 from cyclecap.coverage.year import series_year_capital
 from cyclecap.exceptions import InputError, check_choice, listed
-from cyclecap.inputs import check_names, long_rates
+from cyclecap.inputs import Levels, as_levels, check_names, long_rates
 from cyclecap.models.base import LossModel
 from cyclecap.models.pooled.model import Pooled
 from cyclecap.models.probit_arima.model import ProbitArima
 from cyclecap.models.vasicek import Vasicek
+from cyclecap.results import CapitalBacktest, YearCapital
+from cyclecap.sources.rates import Unit
 
 ModelName = Literal["pooled", "arima", "vasicek"]
 Rates: TypeAlias = pd.DataFrame | pd.Series
 
 
-def _pooled(rates: pd.DataFrame, like: Mapping[str, str] | None, references: Rates | None) -> Pooled:
-    pooled = Pooled.among(rates, like or {}, None if references is None else long_rates(references))
+def _pooled(rates: pd.DataFrame, like: Mapping[str, str] | None, references: Rates | None, unit: Unit | None) -> Pooled:
+    pooled = Pooled.among(rates, like or {}, None if references is None else long_rates(references, unit))
     check_names(pooled.named_series, rates["series"])
     return pooled
 
@@ -43,19 +44,22 @@ def _window(rates: pd.DataFrame, start: str | None, end: str | None) -> pd.DataF
 
 def year_capital(
     rates: Rates,
-    levels: Sequence[float] = (0.99, 0.999),
+    levels: Levels = (0.99, 0.999),
     *,
+    unit: Unit | None = None,
     model: ModelName | LossModel = "pooled",
     like: Mapping[str, str] | None = None,
     references: Rates | None = None,
     start: str | None = None,
     end: str | None = None,
-) -> pd.DataFrame:
+) -> YearCapital:
     """The capital that covers one year's loss through a whole credit cycle, for each series.
 
     Args:
-        rates: What `read_rates` returns, or a column a series over an index of periods.
-        levels: The coverage targets, as fractions.
+        rates: What `read_rates` returns, or a column a series over an index of periods or dates.
+        levels: The coverage target as a fraction, or several.
+        unit: Of `rates` and `references`: "fraction" or "percent" of one period, or "percent-annual". By default they
+            are fractions, with a warning if they are high enough to be percents.
         model: "pooled", "arima" (the paper's model), "vasicek", or any `LossModel`.
         like: By series, the reference whose cycle the pooled model borrows: one of the FDIC's loan types, a series of
             `references`, or another series of `rates`. The key "*" stands for every other series.
@@ -64,10 +68,11 @@ def year_capital(
         end: Its last. Nothing later is used, of the references and the shipped coefficients either.
 
     Returns:
-        A row for each `series`, `rule` and `level`, with the `model`. `capital` is a total loss, as a fraction of the
-        exposure; `coverage`, `downturn_coverage` and `coverage_sd` are its triplet; `next_year_loss` is the level's
-        quantile of the coming year. The pooled model also gives a 90% range from `capital_low` to `capital_high`, the
-        `reference`, and the share of the figure that is `borrowed`. `caution` says why a row should not be relied on.
+        A DataFrame that also has `summary()` and `plot()`, with a row for each `series`, `rule` and `level`, and the
+        `model`. `capital` is a total loss, as a fraction of the exposure; `coverage`, `downturn_coverage` and
+        `coverage_sd` are its triplet; `next_year_loss` is the level's quantile of the coming year. The pooled model
+        also gives a 90% range from `capital_low` to `capital_high`, the `reference`, and the share of the figure that
+        is `borrowed`. `caution` says why a row should not be relied on.
 
     Example:
         >>> rates = read_rates("sample:fdic_industry_losses.csv", basis="net", series=["mortgages"])
@@ -75,9 +80,8 @@ def year_capital(
         >>> bool(capital[0] > 0.0208)  # the worst of the next five years
         True
     """
-    check_fractions(levels, "a level")
-    rates = long_rates(rates)
-    chosen, kept = _model(model, _pooled(rates, like, references)), _window(rates, start, end)
+    levels, rates = as_levels(levels), long_rates(rates, unit)
+    chosen, kept = _model(model, _pooled(rates, like, references, unit)), _window(rates, start, end)
     fitted = fit_window(chosen, kept)
     table = series_year_capital(fitted, list(dict.fromkeys(levels)))
     if table.empty:
@@ -85,13 +89,14 @@ def year_capital(
         raise InputError(f"no series could be fitted; {listed(causes, 3)}. The pooled model takes any series")
     note_calm_windows(kept)
     table.insert(1, "model", chosen.name)
-    return table
+    return YearCapital(table)
 
 
 def capital_backtest(
     rates: Rates,
-    levels: Sequence[float] = (0.95, 0.99, 0.999),
+    levels: Levels = (0.95, 0.99, 0.999),
     *,
+    unit: Unit | None = None,
     models: Sequence[ModelName | LossModel] = ("pooled", "arima", "vasicek"),
     like: Mapping[str, str] | None = None,
     references: Rates | None = None,
@@ -108,8 +113,9 @@ def capital_backtest(
     short is named in a warning, which quotes the result for its reference.
 
     Args:
-        rates: What `read_rates` returns, or a column a series over an index of periods.
+        rates: What `read_rates` returns, or a column a series over an index of periods or dates.
         levels: The levels tested, as fractions. Basel's capital is scored at its own, 0.999.
+        unit: As for `year_capital`.
         models: Names as for `year_capital`, or any `LossModel`.
         like: As for `year_capital`.
         references: Likewise.
@@ -120,15 +126,19 @@ def capital_backtest(
 
     Returns:
         A row for each `test`, `model` and `level`: the `outcomes`, the `exceedances`, the `median_capital`, and the
-        `pinball_loss` as a fraction and in basis points (`pinball_bp`), where lower is better.
+        `pinball_loss` as a fraction and in basis points (`pinball_bp`), where lower is better. These scores also have
+        `summary()` and `plot()`.
     """
-    check_fractions(levels, "a level")
-    rates = long_rates(rates)
+    levels, rates = as_levels(levels), long_rates(rates, unit)
     check_names(terms or {}, rates["series"])
-    pooled = _pooled(rates, like, references)
+    pooled = _pooled(rates, like, references, unit)
     chosen = {each.name: each for each in (_model(model, pooled) for model in models)}
     if not chosen or not levels:
         raise InputError("the back-test needs at least one model and one level")
     kept = _window(rates, start, end)
     each, scores = capital_backtest_tables(kept, list(chosen.values()), pooled, sorted(set(levels)), terms)
-    return each if outcomes else scores
+    if outcomes:
+        return each
+    result = CapitalBacktest(scores)
+    result._outcomes = each
+    return result

@@ -4,7 +4,7 @@ Capital is recomputed along a path from the first run to the second, changing on
 the new periods, then the settings. The parts add up to the whole; their sizes depend on that order.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -137,13 +137,17 @@ def _path(store: Store, family: _Family, a: Manifest, b: Manifest) -> list[pd.Se
         return [*path, path[-1] if same_settings else capital(b, family.data(b))]
 
 
+def grade_names(earlier: Iterable[str], later: Iterable[str]) -> dict[str, str]:
+    """The later run's name for each grade of the earlier, as its default rates spell it; none if scales differ."""
+    scale = list(dict.fromkeys(later))
+    names = {name: ratings.find(name, scale) or name for name in earlier}
+    return names if sorted(names.values()) == sorted(scale) else {}
+
+
 def _named_as(figures: pd.Series, later: pd.Series) -> pd.Series:
-    """Worst-case figures under the later run's names for the grades, which follow its default rates."""
     if "worst_case" not in figures.index.unique("table"):
         return figures
-    scale = later.index.unique("subject").tolist()
-    names = {name: ratings.find(name, scale) or name for name in figures.index.unique("subject")}
-    return figures.rename(names, level="subject") if sorted(names.values()) == sorted(scale) else figures
+    return figures.rename(grade_names(figures.index.unique("subject"), later.index.unique("subject")), level="subject")
 
 
 def _changes(store: Store, family: _Family, a: Manifest, b: Manifest) -> pd.DataFrame:

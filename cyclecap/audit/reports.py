@@ -1,11 +1,14 @@
 """Writing a stored run's page and workbook, with what changed since the run before it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from cyclecap.audit.attribution import capital_changes
+from cyclecap.audit.diff import differences
+from cyclecap.audit.figures import changed_figures
 from cyclecap.exceptions import CyclecapError, StoreError
 from cyclecap.records import Manifest
-from cyclecap.report.contents import Contents
+from cyclecap.report.contents import Comparison, Contents
 from cyclecap.report.page import render_page
 from cyclecap.report.workbook import render_workbook
 from cyclecap.runtime.results import StoredTables
@@ -13,21 +16,30 @@ from cyclecap.storage import runs
 from cyclecap.storage.store import Store
 
 
-def write_reports(store: Store, manifest: Manifest, folder: Path | None = None) -> tuple[str, str]:
-    """Write the page and the workbook from the store alone, and return where each is.
-
-    They go into the store's reports/ unless a folder is given.
-    """
-    changes, obstacle = None, ""
+def contents_of(store: Store, manifest: Manifest) -> Contents:
+    """A stored run with what changed since the run before it, or why that is not known."""
+    comparison, obstacle = None, ""
     try:
         if manifest["previous_run"] and manifest["status"] == "completed":
-            changes = capital_changes(store, runs.load(store, manifest["previous_run"], tables=True), manifest)
+            previous = runs.load(store, manifest["previous_run"], tables=True)
+            figures, differing = changed_figures(store, previous, manifest), differences(previous, manifest)
+            comparison = Comparison(Contents(previous, StoredTables(store, previous)), figures, differing, None)
+            comparison = replace(comparison, capital=capital_changes(store, previous, manifest))
     except CyclecapError as error:
         obstacle = str(error)
-    contents = Contents(manifest, StoredTables(store, manifest), changes, obstacle)
-    page = _write(store, folder, f"{manifest['run_id']}.html", render_page(contents).encode())
-    workbook = _write(store, folder, f"{manifest['run_id']}.xlsx", render_workbook(contents))
-    return page, workbook
+    return Contents(manifest, StoredTables(store, manifest), comparison, obstacle)
+
+
+def write_contents(store: Store, contents: Contents, folder: Path | None = None) -> tuple[str, str]:
+    """Write the page and the workbook, and return where each is: in the store's reports/, unless a folder is given."""
+    run_id = contents.manifest["run_id"]
+    page = _write(store, folder, f"{run_id}.html", render_page(contents).encode())
+    return page, _write(store, folder, f"{run_id}.xlsx", render_workbook(contents))
+
+
+def write_reports(store: Store, manifest: Manifest, folder: Path | None = None) -> tuple[str, str]:
+    """`write_contents`, from the store alone."""
+    return write_contents(store, contents_of(store, manifest), folder)
 
 
 def _write(store: Store, folder: Path | None, name: str, data: bytes) -> str:

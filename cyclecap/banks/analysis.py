@@ -18,6 +18,7 @@ from cyclecap.exceptions import InputError, check_choice, suggest
 from cyclecap.macro.annual import pit_and_stress_losses
 from cyclecap.models.base import LossModel
 from cyclecap.models.probit_arima.model import ProbitArima
+from cyclecap.seeds import check_points
 from cyclecap.sources.files import File
 
 _CLASS_PDS = ("pd", "pd_pit", "pd_stress")
@@ -51,8 +52,7 @@ class StressTerms:
             raise InputError(f"the stress must last 1 year or more, not {self.years}")
         if self.seed < 0:
             raise InputError(f"the seed must be 0 or more, not {self.seed}")
-        if self.points < 64 or self.points & (self.points - 1):
-            raise InputError(f"`points` must be a power of two from 64, not {self.points}")
+        check_points(self.points)
         for name, given in self.classes.items():
             for key, value in given.items():
                 _check_class_term(f"asset class '{name}'", key, value)

@@ -109,7 +109,7 @@ class History:
         def count(chosen: Bools) -> Ints:
             return np.bincount(bank[chosen], minlength=len(now))
 
-        has_total, has_types = ~np.isnan(losses.rate), ~np.isnan(losses.by_type).all(axis=1)
+        has_total, has_types = ~np.isnan(losses.rate), np.isfinite(losses.by_type).sum(axis=1) > 0
         usable = count(has_total)
         uses_types = (usable > 0) & (count(has_types) >= BY_TYPE_SHARE * usable)
         rate, mix = losses.rate.copy(), losses.opening_mix.copy()

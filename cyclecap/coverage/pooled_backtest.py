@@ -13,6 +13,7 @@ from cyclecap.exceptions import listed
 from cyclecap.models.base import LossModel
 from cyclecap.models.pooled.model import Pooled
 from cyclecap.notes import Kind, collect_notes, note
+from cyclecap.text import percent
 
 
 def _quote(pooled: Pooled, reference: str, level: float, end: str) -> str:
@@ -30,6 +31,21 @@ def _quote(pooled: Pooled, reference: str, level: float, end: str) -> str:
     )
 
 
+def _note_passed(outcomes: pd.DataFrame) -> None:
+    """Notes each series whose losses passed its highest pooled capital more often than the level allows."""
+    level = outcomes["level"].max()
+    for name, rows in outcomes[outcomes["level"] == level].groupby("series", sort=False):
+        excess = rows["loss"] - rows["capital"]
+        if (excess > 0).mean() > 1 - level:
+            worst = rows.loc[excess.idxmax()]
+            note(
+                Kind.BACKTEST,
+                str(name),
+                f"lost {percent(worst['loss'])} in {worst['year']}, more than the pooled capital of "
+                f"{percent(worst['capital'])} as set at the end of {worst['origin_year']}",
+            )
+
+
 def capital_backtest_tables(
     rates: pd.DataFrame,
     models: Sequence[LossModel],
@@ -40,6 +56,7 @@ def capital_backtest_tables(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The outcomes of `backtest_outcomes`, and their scores. `pooled` knows the references."""
     outcomes = backtest_outcomes(rates, models, levels, terms, treatment)
+    _note_passed(outcomes[(outcomes["test"] == "cycle") & (outcomes["model"] == pooled.name)])
     tested = set(outcomes["series"][outcomes["test"] == "cycle"])
     untested = defaultdict(list)
     for name in rates["series"].unique():

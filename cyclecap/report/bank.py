@@ -3,7 +3,8 @@
 import pandas as pd
 
 from cyclecap.banks import screen
-from cyclecap.report.wording import Answer, loan_type_name
+from cyclecap.banks.assessment import DISCLAIMER
+from cyclecap.report.wording import Answer, capitalised, loan_type_name
 from cyclecap.text import counted, display, money, percent
 
 _RATIO_NAMES = {"total_ratio": "total", "tier1_ratio": "Tier 1", "cet1_ratio": "CET1", "leverage_ratio": "leverage"}
@@ -42,17 +43,22 @@ def scenario_answer(outcome: pd.Series, path: pd.DataFrame, name: str, threshold
     return Answer(f"And in {name}?", headline, lines, bool(lowest["leverage_ratio"] < threshold))
 
 
+def evidence(bank: pd.Series) -> str:
+    """What its need rests on."""
+    own = _EVIDENCE[bank["evidence"]].format(counted(bank["usable_quarters"], "quarter"))
+    return f"The need rests on {own}, and on the industry's cycle."
+
+
 def _capital(bank: pd.Series) -> Answer:
-    level, (low, high) = (
-        display(bank["level"], "level"),
-        bank[["capital_rate_low", "capital_rate_high"]] * bank["loans"],
-    )
+    level = display(bank["level"], "level")
+    low, high = bank[["capital_rate_low", "capital_rate_high"]] * bank["loans"]
     lines = [
         f"Needed: {dollars(bank['needed'])}, or {percent(bank['capital_rate'])} of {dollars(bank['loans'])} of loans "
         f"(90% range {dollars(low)} to {dollars(high)}), for a year's loss at {level} through the cycle.",
         f"Held: {dollars(bank['held'])}, which is Tier 1 of {dollars(bank['tier1'])} plus the allowance. It covers "
-        f"{percent(bank['coverage'])} of years on average, and {percent(bank['downturn_coverage'])} from the worst point.",
-        f"This rests on {_EVIDENCE[bank['evidence']].format(counted(bank['usable_quarters'], 'quarter'))}, and on the industry's cycle.",
+        f"{percent(bank['coverage'])} of years on average, and {percent(bank['downturn_coverage'])} from the worst "
+        "point.",
+        evidence(bank),
     ]
     return Answer("Is its capital enough?", headroom_words(bank["headroom"], "$"), lines, bank["headroom"] < 0)
 
@@ -63,10 +69,11 @@ def _drivers(types: pd.DataFrame) -> Answer:
         for row in types.head(4).itertuples()
     ]
     first = loan_type_name(types["series"].iloc[0])
-    return Answer("Which loans drive it?", first[0].upper() + first[1:], [f"Of the need: {', '.join(parts)}."])
+    return Answer("Which loans drive it?", capitalised(first), [f"Of the need: {', '.join(parts)}."])
 
 
-def _ratios(bank: pd.Series) -> Answer:
+def ratios(bank: pd.Series) -> Answer:
+    """Its reported capital ratios, beside the thresholds."""
     parts = [
         f"{words} {percent(bank[name])} against {display(screen.WELL_CAPITALISED[name], 'level')}"
         for name, words in _RATIO_NAMES.items()
@@ -81,7 +88,8 @@ def _ratios(bank: pd.Series) -> Answer:
     return Answer("What ratios does it report?", headline, lines, not bank["meets_thresholds"])
 
 
-def _concentration(bank: pd.Series) -> Answer:
+def concentration(bank: pd.Series) -> Answer:
+    """Its property loans, beside the supervisors' screens."""
     question = "Is it concentrated in property?"
     if pd.isna(bank["property_to_capital"]):
         return Answer(question, "Not measured", ["It has no capital to set its loans against."], worrying=True)
@@ -91,10 +99,13 @@ def _concentration(bank: pd.Series) -> Answer:
         f"{bank['property_to_capital']:.0%}, with {growth} (screen: 300% with +50%)."
     )
     flagged = bool(bank["construction_screen"] or bank["property_screen"])
-    return Answer(question, "Over a supervisors' screen" if flagged else "Under both screens", [line], flagged)
+    return Answer(
+        question, "Over a supervisors' property screen" if flagged else "Under both property screens", [line], flagged
+    )
 
 
-def _peers(bank: pd.Series) -> Answer:
+def peers(bank: pd.Series) -> Answer:
+    """Where it stands among the banks of its size."""
     question = "How does it compare?"
     cover = f"It could absorb {max(bank['loss_cover'], 0):.1f} times what a bad two years would cost it."
     if pd.isna(bank["percentile"]):
@@ -119,4 +130,14 @@ def bank_answers(
 ) -> list[Answer]:
     """From a row of `bank_capital`, and that bank's `bank_loan_types` and `bank_path`."""
     in_scenario = scenario_answer(bank, path, scenario, threshold, "$")
-    return [_capital(bank), _drivers(types), in_scenario, _ratios(bank), _concentration(bank), _peers(bank)]
+    return [_capital(bank), _drivers(types), in_scenario, ratios(bank), concentration(bank), peers(bank)]
+
+
+def shortfalls(banks: pd.DataFrame) -> Answer:
+    """From the rows of `bank_capital` for many banks."""
+    short, level = banks[banks["headroom"] < 0], display(banks["level"].iloc[0], "level")
+    lines = [f"The need covers a year's loan losses with a probability of {level}, over a whole credit cycle."]
+    if len(short):
+        lines.append(f"Together they are {money(-short['headroom'].sum(), '$')} short.")
+    headline = f"{len(short):,} of {counted(len(banks), 'bank')} hold less than they need"
+    return Answer("Do the banks hold enough?", headline, [*lines, DISCLAIMER], len(short) > 0)

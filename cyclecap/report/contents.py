@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import pandas as pd
 
 from cyclecap.records import Manifest
+from cyclecap.report.wording import loan_type_name
 
 TRIPLET = "capital coverage downturn_coverage coverage_sd worst_period"
 MOST_ROWS = 12  # of series or banks in one picture or table; the workbook and the store have the rest
@@ -20,12 +22,29 @@ class Tables(Protocol):
 
 
 @dataclass(frozen=True)
+class Comparison:
+    """What differs from the previous run.
+
+    Attributes:
+        previous: That run.
+        figures: Each headline figure, verdict or choice of model that differs.
+        differences: Each input, setting, piece of code or table that does.
+        capital: Each change in capital, split into its causes; None if it could not be split.
+    """
+
+    previous: "Contents"
+    figures: pd.DataFrame
+    differences: pd.DataFrame
+    capital: pd.DataFrame | None
+
+
+@dataclass(frozen=True, eq=False)
 class Contents:
-    """`changes` splits each change in capital since the previous run; `obstacle` says why it could not be made."""
+    """A run's record and tables. `obstacle` says why the `comparison` is missing or incomplete, if it is."""
 
     manifest: Manifest
     tables: Tables
-    changes: pd.DataFrame | None = None
+    comparison: Comparison | None = None
     obstacle: str = ""
 
     def rows(self, name: str) -> int:
@@ -49,6 +68,17 @@ class Contents:
         """The config's first portfolio, which the run leads with."""
         return next(iter(self.manifest["settings"]["portfolios"]), None)
 
+    @cached_property
+    def _fdic_series(self) -> set[str]:
+        if not self.rows("series"):
+            return set()
+        table = self["series"]
+        return set(table["series"][table["source"].str.startswith(("sample:", "fdic:"))])
+
+    def name(self, key: str) -> str:
+        """A series or portfolio as people read it. A user's own name only loses its underscores."""
+        return loan_type_name(key) if key in self._fdic_series else key.replace("_", " ")
+
     def papers(self, title: str) -> str:
         """A title or phrase about figures from the paper's model, which says so if the run has another model too."""
         return f"{title}, under the paper's model" if self.has_pooled else title
@@ -69,12 +99,6 @@ class Contents:
         """Every series, or else those that need the most capital."""
         table = self.top("coverage", "unconditional")
         return (table if len(table) <= MOST_ROWS else table.nlargest(MOST_ROWS, "capital"))["series"].tolist()
-
-    def yearly(self, rule: str) -> pd.DataFrame:
-        """Each book at its longest horizon, portfolios first."""
-        table = self.top("portfolio_capital", rule)
-        table = table[table["horizon_periods"] == table.groupby("book")["horizon_periods"].transform("max")]
-        return table.sort_values("kind", kind="stable")
 
     def longest_worst_case(self) -> pd.DataFrame:
         table = self["worst_case"]

@@ -3,8 +3,8 @@
 from cyclecap.records import Manifest
 from cyclecap.report.cautions import breach_lines
 from cyclecap.report.contents import Contents
+from cyclecap.report.front import front_page
 from cyclecap.report.headlines import headline_tables
-from cyclecap.report.lead import leading_answers
 from cyclecap.text import display, markdown_safe
 
 _MOST_BREACHES = 20
@@ -12,10 +12,11 @@ _MOST_ARTIFACTS = 500
 
 
 def render_markdown(contents: Contents) -> str:
-    """The leading answers, the breached limits, the headline tables and the lineage of each artifact."""
+    """Page one's answers, the breached limits, the headline tables and the lineage of each artifact."""
     manifest = contents.manifest
-    blocks = [f"# Run {manifest['run_id']}"]
-    for answer in leading_answers(contents):
+    front = front_page(Contents({**manifest, "status": "completed"}, contents.tables))  # it is sealed after this
+    blocks = [f"# Run {manifest['run_id']}", markdown_safe(front.subject)]
+    for answer in (answer for answer in front.answers if answer is not front.changed):
         blocks += [f"## {answer.question}", f"**{markdown_safe(answer.headline)}**"]
         blocks.append(markdown_safe(" ".join(answer.lines)))
     if manifest["breaches"]:

@@ -1,5 +1,6 @@
-"""The report's pictures, each from the run's own tables."""
+"""The report's pictures. Those that take a run's contents yield nothing where it lacks their tables."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -7,189 +8,236 @@ import pandas as pd
 
 from cyclecap import periods
 from cyclecap.migration.history import us_recessions
+from cyclecap.report.chart import BLUE, GREEN, GREY, ORANGE, PALE, PURPLE, Chart, as_percent
 from cyclecap.report.contents import MOST_ROWS, Contents
-from cyclecap.report.svg import COLOURS, Chart, as_number, as_percent, extent
-from cyclecap.report.wording import REGIME_NAMES, span_of
-from cyclecap.text import display
+from cyclecap.report.labels import SCENARIO_NAMES
+from cyclecap.report.position import LATEST_BASEL, Position, position_of
+from cyclecap.report.views import basel_verdicts, parts_of_need, scenario_path, series_needs, solvency
+from cyclecap.report.wording import capitalised
+from cyclecap.text import counted, display, money, percent
 
-_MOST_DOTS = 2000
-SCENARIO_NAMES = {"ttc": "through the cycle", "pit": "point in time", "stress": "stress"}
+_MOST_BOOKS = MOST_ROWS + 3  # so that a few portfolios fit beside the series
 
 
-def _years(labels: Iterable[str]) -> np.ndarray:
+def years_of(labels: Iterable[str]) -> np.ndarray:
+    """The middle of each period, in years."""
     return np.array([(period.number + 0.5) / period.per_year for period in map(periods.parse, labels)])
 
 
-def _through_time(c: Contents, title: str, years: np.ndarray, lines: dict[str, pd.Series], *marks: float) -> Chart:
-    chart = Chart(title, extent(years, pad=0), extent(*lines.values(), marks), height=160)
-    recessions = c["recessions"] if c.rows("recessions") else us_recessions()
-    chart.shade(list(zip(_years(recessions["first_month"]), _years(recessions["last_month"]), strict=True)))
-    for label, values in lines.items():
-        chart.line(years, values.to_numpy(), label)
+def through_time(title: str, from_zero: bool = True) -> Chart:
+    """Empty axes of years, with US recessions shaded."""
+    recessions = us_recessions()
+    spans = list(zip(years_of(recessions["first_month"]), years_of(recessions["last_month"]), strict=True))
+    return Chart(f"{title} (US recessions shaded)", shades=spans, from_zero=from_zero, x_format=_whole_year)
+
+
+def _whole_year(value: float) -> str:
+    return f"{value:.0f}" if abs(value - round(value)) < 1e-6 else ""
+
+
+def _rows(title: str, names: Iterable[str]) -> Chart:
+    return Chart(title, [capitalised(name) for name in names], x_format=as_percent)
+
+
+def _some(title: str, shown: int, total: int, which: str) -> str:
+    return title if shown == total else f"{title} (the {shown} {which} of {total:,})"
+
+
+def beside(p: Position) -> Chart:
+    """The need beside what is held, Basel's figure and the worst year on record."""
+    bars = [
+        ("Needed", p.need, BLUE),
+        ("Held", p.held, GREEN if p.held >= p.need else ORANGE),
+        ("Tier 1 that US rules ask" if p.is_bank else "Basel III, with buffers and expected loss", p.basel, GREY),
+    ]
+    for whose, losses in (("Its worst year", p.losses), ("All US banks' worst year on such loans", p.industry_losses)):
+        if len(losses):
+            bars.append((f"{whose}, to {losses.idxmax()}", max(losses.max(), 0), PALE))
+    bars = [bar for bar in bars if not math.isnan(bar[1])]
+    title = "The need in perspective" + (", on today's loans" if p.loans > 0 else ", as a share of loans")
+    chart = _rows(title, [name for name, _, _ in bars])
+    for row, (_, rate, colour) in enumerate(bars):
+        chart.add("bars", [rate], [row], colour, texts=[p.amount(rate)])
     return chart
 
 
-def cycle(c: Contents) -> Iterator[Chart]:
-    names, capital = c.shown_series(), c.top("coverage", "unconditional").set_index("series")
-    rates, vectors = c.tables.read("prepared", names), c.tables.read("coverage_vectors", names)
-    vectors = vectors[(vectors["rule"] == "unconditional") & (vectors["level"] == capital["level"].iloc[0])]
-    for name in names:
-        own, needed = rates[rates["series"] == name], capital["capital"][name]
-        years = _years(own["period"])
-        chart = _through_time(c, f"{name}: loss rate, and capital (dashed)", years, {"": own["rate"]}, 0, needed)
-        chart.rule(y=needed)
-        yield chart
-        covered = vectors[vectors["series"] == name].set_index("period")["coverage"].reindex(own["period"])
-        yield _through_time(c, f"{name}: coverage of that capital", years, {"": covered}, 1)
-
-
-def resilience(c: Contents) -> Iterator[Chart]:
-    table = c.top("coverage", "unconditional").sort_values("downturn_coverage")
-    some = f" ({_MOST_DOTS:,} of {len(table):,} series, evenly by rank)" * (len(table) > _MOST_DOTS)
-    table = table.iloc[np.unique(np.linspace(0, len(table) - 1, _MOST_DOTS).astype(int))]
-    x, y = table["downturn_coverage"].to_numpy(), table["coverage_sd"].to_numpy()
+def capital_path(path: pd.DataFrame, threshold: float) -> Chart:
+    """One book's leverage ratio in each quarter of a scenario."""
+    labels = dict(zip(path["quarter"], path["period"], strict=True))
     chart = Chart(
-        f"Standard deviation of coverage; lower right is better{some}",
-        extent(x, pad=0.1),
-        extent(y, pad=0.1),
-        x_label="Downturn coverage",
-        x_format=as_percent,
-        height=240,
+        "Capital over assets in the scenario",
+        x_format=lambda quarter: labels.get(round(quarter), ""),
+        x_ticks=path["quarter"].tolist()[::3],
+        rules={f"Threshold, {display(threshold, 'level')}": threshold},
     )
-    if len(table) > len(COLOURS):
-        chart.dots(x, y, names=table["series"].tolist(), radius=2)
-    for at, name in enumerate(table["series"] if len(table) <= len(COLOURS) else ()):
-        chart.dots([x[at]], [y[at]], name, radius=4.5)
-    yield chart
+    chart.add("line", path["quarter"], path["leverage_ratio"])
+    return chart
 
 
-def intervals(c: Contents) -> Iterator[Chart]:
-    table = c.top("intervals")
-    table = table[table["series"].isin(table["series"].unique()[:MOST_ROWS])]
-    names = table["series"].unique().tolist()
-    title = (
-        f"Capital for one period at {display(table['level'].iloc[0], 'level')}, with "
-        f"{display(table['confidence'].iloc[0], 'level')} intervals"
-    )
-    chart = Chart(title, extent([0], table["capital_high"]), x_format=as_percent, categories=names)
-    for offset, (rule, rows) in zip((-0.18, 0.18), table.groupby("rule", sort=False), strict=True):
-        places = rows["series"].map(names.index) + offset
-        chart.bars(rows["capital_low"], rows["capital_high"], places, rule, 2)
-        chart.dots(rows["capital"], places, rule, radius=2.2)
-    yield chart
+def drivers(c: Contents) -> Iterator[Chart]:
+    """Each unit's share of the leading book's need, beside its share of the loans."""
+    if (p := position_of(c)) is not None and len(parts := parts_of_need(c, p)) > 1:
+        shown = parts.head(MOST_ROWS)
+        chart = _rows(_some("Each type of loan's share", len(shown), len(parts), "largest"), shown["name"])
+        chart.add("bars", shown["share"], range(len(shown)), BLUE, "of the need")
+        chart.add("dots", shown["weight"], range(len(shown)), ORANGE, "of the loans")
+        yield chart
+
+
+def loss_history(p: Position) -> Chart:
+    """A book's losses through time, under its need."""
+    chart = through_time("Losses over the past year, as a share of loans")
+    chart.rules = {f"Needed, {percent(p.need)}": p.need}
+    for losses, colour, label in ((p.industry_losses, PALE, "all US banks, on such loans"), (p.losses, BLUE, p.name)):
+        if len(losses):
+            first, last = periods.parse(losses.index[0]), periods.parse(losses.index[-1])
+            every = [periods.label(first.per_year, number) for number in range(first.number, last.number + 1)]
+            chart.add("line", years_of(every), losses.reindex(every), colour, label)
+    return chart
+
+
+def record(c: Contents) -> Iterator[Chart]:
+    """The leading book's `loss_history`."""
+    if (p := position_of(c)) is not None and len(p.losses):
+        yield loss_history(p)
+
+
+def needs(c: Contents) -> Iterator[Chart]:
+    """The series that need most, each with its downturn capital."""
+    if len(table := series_needs(c)):
+        shown = table.head(MOST_ROWS)
+        downturn = series_needs(c, "downturn").set_index("book")["capital"].reindex(shown["book"])
+        title = _some(f"Capital for {shown['span'].iloc[0]}, as a share of loans", len(shown), len(table), "highest")
+        chart = _rows(title, map(c.name, shown["book"]))
+        chart.add("bars", shown["capital"], range(len(shown)), BLUE, "needed")
+        chart.add("dots", downturn, range(len(shown)), ORANGE, "to be as safe at the worst point")
+        yield chart
 
 
 def beside_basel(c: Contents) -> Iterator[Chart]:
-    basel = c["basel_comparison"].sort_values("kind", kind="stable")
-    names = basel["book"].unique().tolist()[:MOST_ROWS]
-    basel, needed = basel[basel["book"].isin(names)], c.top("portfolio_capital")
-    needed = needed[
-        needed["book"].isin(names)
-        & (needed["horizon_periods"] == [periods.parse(p).per_year for p in needed["worst_period"]])
-    ]
-    span, title = (
-        extent([0], basel["capital"], needed["capital"]),
-        "One year: capital needed, and Basel's with expected loss",
-    )
-    chart = Chart(title, span, x_format=as_percent, categories=names, row_height=38)
-    lanes = [(f"needed: {rule}", rows, 5.5) for rule, rows in needed.groupby("rule", sort=False)]
-    lanes += [(REGIME_NAMES[str(regime)], rows, 2.5) for regime, rows in basel.groupby("regime", sort=False)]
-    for offset, (label, rows, thickness) in zip(np.linspace(0.34, -0.34, len(lanes)), lanes, strict=True):
-        chart.bars(np.zeros(len(rows)), rows["capital"], rows["book"].map(names.index) - offset, label, thickness)
+    """Each book's need for one year, with final Basel III's capital."""
+    if (table := basel_verdicts(c)).empty:
+        return
+    latest = table[table["regime"] == LATEST_BASEL].sort_values(["kind", "coverage"])
+    shown = latest.head(_MOST_BOOKS)
+    needed = c.top("pooled_capital" if c.has_pooled else "portfolio_capital", "unconditional")
+    needed = needed[needed["book"].isin(shown["book"])]
+    if not c.has_pooled:
+        needed = needed[needed["horizon_periods"] == [periods.parse(p).per_year for p in needed["worst_period"]]]
+    title = _some("Capital for one year, as a share of loans", len(shown), len(latest), "least covered")
+    chart = _rows(title, map(c.name, shown["book"]))
+    chart.add("bars", needed.set_index("book")["capital"].reindex(shown["book"]), range(len(shown)), BLUE, "needed")
+    chart.add("dots", shown["capital"], range(len(shown)), ORANGE, "Basel III, with buffers and expected loss")
     yield chart
 
 
-def contributions(c: Contents) -> Iterator[Chart]:
-    table = c.top("contributions", "unconditional")
-    for book in c.yearly("unconditional").query("kind == 'portfolio'").head(4).itertuples():
-        rows = table[(table["book"] == book.book) & (table["horizon_periods"] == book.horizon_periods)].nlargest(
-            MOST_ROWS, "contribution"
+def past_capital(outcomes: pd.DataFrame, name: str) -> Chart:
+    """One series' capital as set at each year-end, over the worst loss of the five years that followed."""
+    level = display(outcomes["level"].iloc[0], "level")
+    title = f"{capitalised(name)}: past {level} capital, and the losses that followed"
+    chart = Chart(title, x_label="Set at the end of", x_format=_whole_year)
+    worst = outcomes.groupby("origin_year")["loss"].max()
+    chart.add("columns", worst.index, worst, PALE, "the worst year of the next five")
+    colours = {"pooled": (BLUE, "the need (pooled model)"), "arima": (ORANGE, "the paper's model")}
+    for model, rows in outcomes.groupby("model"):
+        if model not in ("basel", "vasicek") or not colours.keys() & set(outcomes["model"]):
+            capital = rows.groupby("origin_year")["capital"].first()
+            chart.add("line", capital.index, capital, *colours.get(str(model), (PURPLE, str(model))))
+    return chart
+
+
+def back_test(c: Contents) -> Iterator[Chart]:
+    """For the leading book's largest tested unit, and for the series that came nearest to its capital or passed it."""
+    if not c.rows("capital_outcomes") or (table := c.top("capital_outcomes").query("test == 'cycle'")).empty:
+        return
+    pooled, p = table[table["model"] == "pooled"], position_of(c)
+    tested = {name: size for name, size in (p.units if p else {}).items() if name in set(pooled["series"])}
+    largest = [max(tested, key=tested.__getitem__)] if tested else []
+    closest = pooled["series"][(pooled["loss"] / pooled["capital"]).idxmax()]
+    for name in dict.fromkeys([*largest, closest]):
+        remark = ", the closest call" if name == closest and pooled["series"].nunique() > 1 else ""
+        yield past_capital(table[table["series"] == name], c.name(name) + remark)
+
+
+def falling_coverage(c: Contents) -> Iterator[Chart]:
+    """The paper's picture, for the series whose coverage falls furthest."""
+    if not c.rows("coverage"):
+        return
+    row = c.top("coverage", "unconditional").nsmallest(1, "downturn_coverage").iloc[0]
+    vectors = c.tables.read("coverage_vectors", [row["series"]])
+    vectors = vectors[(vectors["rule"] == "unconditional") & (vectors["level"] == row["level"])]
+    name = capitalised(c.name(row["series"]))
+    chart = through_time(f"{name}: the chance that {percent(row['capital'])} covers the period's loss", from_zero=False)
+    chart.add("line", years_of(vectors["period"]), vectors["coverage"])
+    yield chart
+
+
+def going_concern(c: Contents) -> Iterator[Chart]:
+    """Each book's going-concern capital, beside what it takes to survive the year."""
+    if len(table := solvency(c)):
+        shown = table.sort_values(["kind", "going_concern"], ascending=[True, False]).head(_MOST_BOOKS)
+        chart = _rows(
+            _some("Capital as a share of loans", len(shown), len(table), "highest"), map(c.name, shown["book"])
         )
-        title = f"{book.book}: parts of its capital over {span_of(book.worst_period, book.horizon_periods)}"
-        chart = Chart(
-            title,
-            extent([0], rows["standalone"], rows["contribution"]),
-            x_format=as_percent,
-            categories=rows["series"].tolist(),
-        )
-        for offset, column, label in ((-0.18, "contribution", "in the portfolio"), (0.18, "standalone", "on its own")):
-            chart.bars(np.zeros(len(rows)), rows[column], np.arange(len(rows)) + offset, label)
+        chart.add("bars", shown["going_concern"], range(len(shown)), BLUE, "to stay a going concern")
+        chart.add("dots", shown["default_only"], range(len(shown)), ORANGE, "to survive the year")
         yield chart
 
 
 def worst_case(c: Contents) -> Iterator[Chart]:
-    table = c["worst_case"]
-    for kind, group in table[table["migration"]].groupby("kind", sort=False):
-        names, horizons = group["exposure"].unique().tolist(), sorted(group["horizon_years"].unique())
-        chart = Chart(
-            f"Worst-case capital by {kind} and horizon",
-            extent([0], group["capital"]),
-            x_format=as_percent,
-            categories=names,
-        )
-        for at, horizon in enumerate(horizons):
-            rows = group[group["horizon_years"] == horizon]
-            places = rows["exposure"].map(names.index) + 0.8 * ((at + 0.5) / len(horizons) - 0.5)
-            chart.bars(
-                np.zeros(len(rows)),
-                rows["capital"],
-                places,
-                f"{horizon} {'year' if horizon == 1 else 'years'}",
-                min(7, 16 / len(horizons)),
-            )
+    """Each rating's worst-case capital over the longest horizon, with Basel II's."""
+    if c.rows("worst_case"):
+        table = c.longest_worst_case()
+        years = counted(table["horizon_years"].iloc[0], "year")
+        names = [f"{row.exposure} (a mix)" if row.kind == "portfolio" else row.exposure for row in table.itertuples()]
+        chart = _rows("Capital by rating, as a share of the exposure at default", names)
+        chart.add("bars", table["capital_ead"], range(len(table)), BLUE, f"for the worst {years}")
+        chart.add("dots", table["basel2_capital"], range(len(table)), ORANGE, "Basel II")
         yield chart
 
 
-def history(c: Contents) -> Iterator[Chart]:
-    mobility = c["mobility"].query("origin != 'average'")
-    yield _through_time(
-        c, "Mobility of each year's matrix", mobility["first_year"].to_numpy(float) + 0.5, {"": mobility["mobility"]}, 0
-    )
-    buffers = c["buffers"]
-    for name in buffers["exposure"].unique()[-3:]:
-        rows = buffers[buffers["exposure"] == name]
-        lines = {"worst-case capital": rows["worst_case_buffer"], "Basel III's buffers": rows["basel3_buffer"]}
-        chart = _through_time(
-            c,
-            f"{name}: what is left after {rows['horizon_years'].iloc[0]} years' losses",
-            rows["year"].to_numpy(float) + 0.5,
-            lines,
-            0,
-        )
-        chart.rule()
-        yield chart
+def banks_beside_need(banks: pd.DataFrame) -> Chart:
+    """What the weakest banks need and hold."""
+    shown = banks.head(MOST_ROWS)
+    title = _some("Capital as a share of loans", len(shown), len(banks), "weakest")
+    chart = _rows(title, shown["name"].where(shown["name"] != "", shown["cert"]))
+    chart.add("bars", shown["capital_rate"], range(len(shown)), BLUE, "needed")
+    chart.add("dots", shown["held"] / shown["loans"], range(len(shown)), ORANGE, "held")
+    return chart
 
 
-def multiplier(c: Contents) -> Iterator[Chart]:
-    grid = c["confidence_multiplier"]
+def weakest_banks(c: Contents) -> Iterator[Chart]:
+    """For a run on every bank in the rows."""
+    if c.rows("bank_capital") and not c.rows("bank_path"):
+        yield banks_beside_need(c["bank_capital"])
+
+
+def scenario_accounts(c: Contents) -> Iterator[Chart]:
+    """The leading book's losses and income in each quarter of the scenario."""
+    if (p := position_of(c)) is None or (path := scenario_path(c, p)).empty:
+        return
+    path = path[path["quarter"] > 0]
+    labels = dict(zip(path["quarter"], path["period"], strict=True))
     chart = Chart(
-        "Confidence capital over economic capital, for Gaussian losses",
-        extent(grid["rho"], pad=0),
-        extent(grid["multiplier"], [1]),
-        x_label="Correlation of the two periods' losses",
-        y_format=as_number,
+        "Each quarter of the scenario",
+        x_format=lambda quarter: labels.get(round(quarter), ""),
+        y_format=lambda amount: money(amount, p.currency),
+        x_ticks=path["quarter"].tolist()[::2],
     )
-    for appetite, rows in grid.groupby("breach_appetite"):
-        chart.line(rows["rho"], rows["multiplier"], f"breach appetite {as_percent(appetite)}")
-    chart.rule(y=1)
+    chart.add("columns", path["quarter"], path["losses"], ORANGE, "loan losses")
+    chart.add("line", path["quarter"], path["pre_provision_income"], GREEN, "income before provisions")
     yield chart
 
 
 def bank_ratios(c: Contents) -> Iterator[Chart]:
-    table = c["stress"].dropna(subset="erw_car")
-    if table.empty:
+    """How the banks' ERW-CAR is spread in each scenario."""
+    if not c.rows("stress") or (table := c["stress"].dropna(subset="erw_car")).empty:
         return
-    ordered = np.sort(table["erw_car"].to_numpy())
-    low, high = extent([0, 0.1], ordered[[int(0.01 * len(ordered)), int(0.92 * len(ordered))]])
-    grid = np.linspace(low, min(high, max(0.6, low + 0.6)), 241)
-    chart = Chart(
-        "Share of banks with an ERW-CAR below each value",
-        (grid[0], grid[-1]),
-        (0, 1),
-        x_label="ERW-CAR (dashed: the model's threshold)",
-        x_format=as_percent,
-    )
-    for scenario, rows in table.groupby("scenario", sort=False):
-        chart.line(grid, np.searchsorted(np.sort(rows["erw_car"]), grid) / len(rows), SCENARIO_NAMES[str(scenario)])
-    chart.rule(x=c.manifest["settings"]["stress"]["calibration"]["regulatory_ratio"])
+    low, high = table["erw_car"].quantile([0.01, 0.92])
+    low = min(low, 0.0)
+    grid = np.linspace(low, min(max(high, 0.1), low + 0.6), 241)
+    chart = Chart("Share of banks with an ERW-CAR below each value", x_label="ERW-CAR", x_format=as_percent)
+    for scenario, colour in (("ttc", GREY), ("pit", BLUE), ("stress", ORANGE)):
+        if len(ratios := np.sort(table["erw_car"][table["scenario"] == scenario])):
+            chart.add("line", grid, np.searchsorted(ratios, grid) / len(ratios), colour, SCENARIO_NAMES[scenario])
     yield chart

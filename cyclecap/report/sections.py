@@ -1,14 +1,14 @@
-"""The report's sections: what each says, draws and tabulates."""
+"""The report's sections: the question that each answers, its picture, and the tables folded under it."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import pandas as pd
 
-from cyclecap.banks.assessment import DISCLAIMER
-from cyclecap.report import pictures
+from cyclecap.report import findings, pictures
+from cyclecap.report.chart import Chart
 from cyclecap.report.contents import MOST_ROWS, TRIPLET, Contents
-from cyclecap.report.svg import Chart
+from cyclecap.report.wording import Answer
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,11 @@ class View:
 
 @dataclass(frozen=True)
 class Section:
-    """Each picture stands beside the table that it needs. `is_papers` marks a section on the paper's loss model."""
+    """A finding, its picture and its tables. Where the run gives no finding, the tables go to the last section."""
 
-    title: str
-    text: str
-    pictures: tuple[tuple[str, Callable[[Contents], Iterator[Chart]]], ...]
+    finding: Callable[[Contents], Answer | None]
+    pictures: Callable[[Contents], Iterator[Chart]] | None
     views: tuple[View, ...]
-    is_papers: bool = False
 
 
 def _shown(table: str) -> Callable[[Contents], pd.DataFrame]:
@@ -48,33 +46,37 @@ _BASEL = "book regime minimum_capital buffer expected_loss capital coverage down
 
 _ACCOUNTS = "period losses pre_provision_income provisions tax dividends allowance tier1 leverage_ratio"
 
+_BANKS = "rank cert name period loans needed held headroom min_leverage_ratio loss_cover"
+
 SECTIONS = (
+    Section(findings.weakest_banks, pictures.weakest_banks, (View("bank_capital", _BANKS),)),
     Section(
-        "What banks need and hold",
-        DISCLAIMER,
-        (),
+        findings.drivers,
+        pictures.drivers,
         (
-            View("bank_capital", "rank cert name period loans needed held headroom min_leverage_ratio loss_cover"),
             View("bank_loan_types", "series loans share needed"),
-            View("bank_path", _ACCOUNTS),
+            View(
+                "pooled_contributions",
+                "book series weight contribution contribution_se standalone",
+                lambda c: c.top("pooled_contributions", "unconditional"),
+            ),
+            View("headroom", "book model level exposure needed held headroom coverage downturn_coverage"),
         ),
     ),
+    Section(findings.record, pictures.record, ()),
+    Section(findings.bank_standing, None, ()),
     Section(
-        "Capital held",
-        "What is held is capital plus the allowance, since what is needed includes expected loss.",
-        (),
+        findings.scenario_cost,
+        pictures.scenario_accounts,
         (
-            View("headroom", "book model level exposure needed held headroom coverage downturn_coverage"),
+            View("bank_path", _ACCOUNTS),
             View("book_scenario", "book scenario_loss scenario_loss_amount min_leverage_ratio reverse_multiple"),
             View("book_path", f"book {_ACCOUNTS}"),
         ),
     ),
     Section(
-        "Pooled capital for one year",
-        "The pooled model learns how losses move from many series, and borrows a reference's cycle where a book's own "
-        "record is short, calm or lumpy. Low and high are a 90% range, which leaves out the choice of model and of "
-        "reference. With many series, those that need the most capital are shown.",
-        (),
+        findings.need_of_each,
+        pictures.needs,
         (
             View(
                 "pooled_capital",
@@ -82,75 +84,22 @@ SECTIONS = (
                 "reference borrowed",
                 Contents.pooled_books,
             ),
-            View(
-                "pooled_contributions",
-                "book series weight contribution contribution_se standalone",
-                lambda c: c.top("pooled_contributions", "unconditional"),
-            ),
-            View("pooled_basel", _BASEL),
-            View("pooled_confidence", _SOLVENCY),
             View("pooled_models", "series reference chosen years calm lumpiness credibility"),
         ),
     ),
     Section(
-        "Would the capital have held?",
-        "At each past year-end, each model sets its figure from the data known then. The test next_year sets it "
-        "against the coming year's loss, and cycle against each of the next five years'. The pinball loss also "
-        "punishes a figure that is too high; lower is better. The model arima is the paper's.",
-        (),
+        findings.basel_for_each, pictures.beside_basel, (View("pooled_basel", _BASEL), View("basel_comparison", _BASEL))
+    ),
+    Section(
+        findings.back_test,
+        pictures.back_test,
         (View("capital_backtest", "test model level outcomes exceedances exceedance_rate median_capital pinball_bp"),),
     ),
     Section(
-        "Losses and coverage through the cycle",
-        "Coverage is the probability that a fixed capital absorbs a period's loss. It is near 100% in good times and "
-        "falls "
-        "in a downturn. Recessions are shaded. With many series, those that need the most capital are shown.",
-        (("coverage", pictures.cycle),),
+        findings.papers_model,
+        pictures.falling_coverage,
         (
             View("coverage", f"series rule level {TRIPLET}", _shown("coverage")),
-            View("given_capital", f"series {TRIPLET}"),
-            View("rating_targets", "series rating rule level capital downturn_coverage"),
-            View("outlook", "series period level median_loss loss_quantile", _shown("outlook")),
-        ),
-        is_papers=True,
-    ),
-    Section(
-        "Resilience and stability",
-        "Two books with the same average coverage can differ in how low it falls and how much it moves.",
-        (("coverage", pictures.resilience),),
-        (
-            View(
-                "coverage",
-                f"series level {TRIPLET}",
-                lambda c: c.top("coverage", "unconditional").nsmallest(MOST_ROWS, "downturn_coverage"),
-            ),
-        ),
-        is_papers=True,
-    ),
-    Section(
-        "Capital beside Basel's",
-        "Unconditional capital meets its level on average over the cycle; downturn capital meets it in every period. "
-        "Basel's capital is for unexpected loss over a year, so expected loss is added to it.",
-        (("intervals", pictures.intervals), ("basel_comparison", pictures.beside_basel)),
-        (
-            View(
-                "basel_comparison",
-                _BASEL,
-            ),
-            View(
-                "intervals",
-                "series rule level capital capital_low capital_high downturn_coverage_low downturn_coverage_high",
-                lambda c: c.top("intervals"),
-            ),
-        ),
-        is_papers=True,
-    ),
-    Section(
-        "Portfolios and longer horizons",
-        "A unit's contribution is its mean loss when the portfolio loses exactly its capital. Contributions add up "
-        "to the capital.",
-        (("contributions", pictures.contributions),),
-        (
             View(
                 "portfolio_capital",
                 "book horizon_periods rule level capital capital_se downturn_coverage expected_shortfall "
@@ -162,14 +111,35 @@ SECTIONS = (
                 "book horizon_periods rule series weight contribution contribution_se standalone",
                 lambda c: c.top("contributions", "unconditional"),
             ),
+            View("given_capital", f"series {TRIPLET}"),
+            View("rating_targets", "series rating rule level capital downturn_coverage"),
+            View("outlook", "series period level median_loss loss_quantile", _shown("outlook")),
+            View(
+                "intervals",
+                "series rule level capital capital_low capital_high downturn_coverage_low downturn_coverage_high",
+                lambda c: c.top("intervals"),
+            ),
+            View(
+                "window_sensitivity",
+                "series first_period last_period level capital change",
+                lambda c: c.top("window_sensitivity", "unconditional"),
+            ),
+            View(
+                "models",
+                "series status order sigma observations root_problem reason",
+                lambda c: c["models"].sort_values("status", kind="stable"),
+            ),
+            View("backtest", "series model level forecasts exceedances expected kupiec_p christoffersen_p understates"),
         ),
-        is_papers=True,
     ),
     Section(
-        "The worst years on record",
-        "Worst-case capital is the worst default loss in the rating history, with migration, less the average loss. "
-        "A shaded ratio is above 100%: there, Basel's figure would not have been enough.",
-        (("worst_case", pictures.worst_case),),
+        findings.going_concern,
+        pictures.going_concern,
+        (View("pooled_confidence", _SOLVENCY), View("confidence_capital", _SOLVENCY)),
+    ),
+    Section(
+        findings.rating_history,
+        pictures.worst_case,
         (
             View(
                 "worst_case",
@@ -178,32 +148,13 @@ SECTIONS = (
                 lambda c: c["worst_case"].query("migration"),
             ),
             View("worst_windows", "length_years first_year last_year cumulative_default"),
+            View("mobility", "first_year last_year mobility", lambda c: c["mobility"].query("origin != 'stylised'")),
+            View("rating_confidence", _SOLVENCY),
         ),
     ),
     Section(
-        "Mobility and buffers through time",
-        "Mobility measures how much ratings move in a year. A buffer below zero has been used up.",
-        (("buffers", pictures.history),),
-        (
-            View(
-                "mobility", "first_year last_year origin mobility", lambda c: c["mobility"].query("origin == 'average'")
-            ),
-        ),
-    ),
-    Section(
-        "Going-concern capital",
-        "A lender needs capital to survive the year, and also to be still creditworthy at its end. The multiplier is "
-        "the "
-        "second over the first. The correlation is that of a year's loss with the later loss, with its 90% interval. "
-        "The figures here for loss series are from the paper's model.",
-        (("confidence_multiplier", pictures.multiplier),),
-        (View("confidence_capital", _SOLVENCY), View("rating_confidence", _SOLVENCY)),
-    ),
-    Section(
-        "Bank stress test",
-        "ERW-CAR is capital after losses, over economic risk-weighted assets. A shortfall is measured on this model's "
-        f"risk weights, and breaches no rule. {DISCLAIMER}",
-        (("stress", pictures.bank_ratios),),
+        findings.stress_test,
+        pictures.bank_ratios,
         (
             View(
                 "stress_summary",
@@ -216,24 +167,12 @@ SECTIONS = (
             View("stress_backtest", "ranking period last_period banks failures auc auc_se"),
         ),
     ),
-    Section(
-        "Models and back-tests",
-        "Each back-test forecast uses earlier data only. A model understates risk where it has significantly more "
-        "exceedances than expected.",
-        (),
-        (
-            View(
-                "models",
-                "series status order sigma observations root_problem reason",
-                lambda c: c["models"].sort_values("status", kind="stable"),
-            ),
-            View("backtest", "series model level forecasts exceedances expected kupiec_p christoffersen_p understates"),
-            View(
-                "window_sensitivity",
-                "series first_period last_period level capital change",
-                lambda c: c.top("window_sensitivity", "unconditional"),
-            ),
-        ),
-        is_papers=True,
-    ),
 )
+
+
+def section_findings(c: Contents, said: Answer) -> list[Answer]:
+    """Each section's finding, but for the one that page one has `said`."""
+    if c.manifest["status"] != "completed":
+        return []
+    found = (section.finding(c) for section in SECTIONS)
+    return [answer for answer in found if answer is not None and answer.headline != said.headline]

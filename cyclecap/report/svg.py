@@ -1,153 +1,138 @@
-"""Small inline SVG charts. Every text goes through `Markup.format`, which escapes it."""
+"""A chart as inline SVG. Every text goes through `Markup.format`, which escapes it."""
 
 import math
-from collections.abc import Callable, Sequence
 
-import numpy as np
 from markupsafe import Markup
 
+from cyclecap.report.chart import Chart, Mark
 from cyclecap.text import printable
 
-WIDTH, _TOP, _RIGHT, _BOTTOM = 360, 10, 14, 34
-COLOURS = ("#1f5fa8", "#c2571a", "#2b8a66", "#8a4fa3", "#8a7a1a", "#4aa3c7", "#c2457a", "#5b6470")
-Formatter = Callable[[float], str]
-Values = Sequence[float] | np.ndarray
-
-
-def as_percent(value: float) -> str:
-    return f"{round(100 * value, 6):g}%"
-
-
-def as_number(value: float) -> str:
-    return f"{round(value, 8):g}"
+_WIDTH, _TOP, _HEIGHT = 380, 8, 170
+_LETTER = 6.1  # the width of an average one
+_LONGEST_BESIDE = 22  # letters in a row's name, if it stands beside its bar
+_FEW_ROWS = 6  # up to so many, each name goes above its bar
+_GREY = "#4a5460"
 
 
 def ticks(low: float, high: float) -> list[float]:
+    """Up to six round values in a range."""
     rough = (high - low) / 5
     unit = 10 ** math.floor(math.log10(rough))
     step = next(unit * multiple for multiple in (1, 2, 5, 10) if unit * multiple >= rough)
     return [number * step for number in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
 
 
-def extent(*values: Values, pad: float = 0.05) -> tuple[float, float]:
-    joined = np.concatenate([np.ravel(np.asarray(part, float)) for part in values])
-    low, high = float(np.nanmin(joined)), float(np.nanmax(joined))
-    margin = (high - low) * pad if high - low > 1e-12 else max(abs(high) * 0.01, 1e-6)
-    return low - margin * (low != 0), high + margin
-
-
-def shortened(text: str, most: int = 22) -> str:
+def _shortened(text: str, most: int) -> str:
     text = printable(text)
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-class Chart:
-    """Axes to draw on. With `categories`, each has a row, numbered from 0 at the top."""
+class _Drawing:
+    """A chart's layout, and its parts as they are drawn."""
 
-    def __init__(
-        self,
-        title: str,
-        x: tuple[float, float],
-        y: tuple[float, float] = (0, 1),
-        *,
-        x_label: str = "",
-        x_format: Formatter = as_number,
-        y_format: Formatter = as_percent,
-        categories: Sequence[str] = (),
-        height: int = 200,
-        row_height: int = 22,
-    ) -> None:
-        self.title, self.x, self.y = title, x, (len(categories) - 0.5, -0.5) if categories else y
-        self.height = _TOP + _BOTTOM + row_height * len(categories) if categories else height
-        rows = [(float(at), shortened(name)) for at, name in enumerate(categories)]
-        rows = rows or [(value, y_format(value)) for value in ticks(*y)]
-        self.left = 12 + 6.2 * max(len(label) for _, label in rows)
+    def __init__(self, chart: Chart) -> None:
+        self.chart, self.x, self.y = chart, chart.x_range, chart.y_range
         self.parts: list[Markup] = []
-        self.legend: dict[str, str] = {}
-        for value, label in rows:
-            self._add('<path class="grid" d="M{:.1f} {:.1f}H{}"/>', self.left, self.py(value), WIDTH - _RIGHT)
-            self._add(
-                '<text x="{:.1f}" y="{:.1f}" text-anchor="end">{}</text>', self.left - 5, self.py(value) + 4, label
-            )
-        for value in ticks(*x):
-            self._add('<path class="axis" d="M{:.1f} {}v4"/>', self.px(value), self.height - _BOTTOM)
-            self._add(
-                '<text x="{:.1f}" y="{}" text-anchor="middle">{}</text>',
-                self.px(value),
-                self.height - _BOTTOM + 15,
-                x_format(value),
-            )
-        self._add('<path class="axis" d="M{:.1f} {}H{}"/>', self.left, self.height - _BOTTOM, WIDTH - _RIGHT)
-        self._add(
-            '<text x="{:.1f}" y="{}" text-anchor="middle">{}</text>',
-            (self.left + WIDTH - _RIGHT) / 2,
-            self.height - 4,
-            x_label,
-        )
+        rows, texts = chart.categories, [text for mark in chart.marks for text in mark.texts]
+        self.names_above = 0 < len(rows) <= _FEW_ROWS
+        self.has_scale = not texts  # bars that carry their values need none
+        if rows:
+            letters = 60 if self.names_above else _LONGEST_BESIDE
+            self.labels = [(float(at), _shortened(name, letters)) for at, name in enumerate(rows)]
+            self.floor = _TOP + len(rows) * (32 if self.names_above else 17)
+        else:
+            self.labels = [(value, chart.y_format(value)) for value in ticks(*self.y)]
+            self.floor = _HEIGHT - 20
+        self.left = 10 if self.names_above else 12 + _LETTER * max(len(label) for _, label in self.labels)
+        self.right = _WIDTH - max(24, 8 + 1.1 * _LETTER * max(map(len, texts), default=0))
+        self.height = self.floor + (20 if self.has_scale else 2) + (13 if chart.x_label else 0)
 
-    def _add(self, template: str, *values: object) -> None:
+    def add(self, template: str, *values: object) -> None:
         self.parts.append(Markup(template).format(*values))
 
+    def text(self, x: float, y: float, words: str, anchor: str, style: str = "") -> None:
+        template = '<text x="{:.1f}" y="{:.1f}" text-anchor="{}" font-size="11" fill="{}" class="{}">{}</text>'
+        self.add(template, x, y, anchor, _GREY, style, words)
+
+    def across(self, y: float, colour: str, dashes: str = "") -> None:
+        template = '<path stroke="{}" stroke-width="0.8" stroke-dasharray="{}" d="M{:.1f} {:.1f}H{:.1f}"/>'
+        self.add(template, colour, dashes or "none", self.left, y, self.right)
+
+    def box(self, left: float, top: float, width: float, height: float, colour: str) -> None:
+        template = '<rect x="{:.1f}" y="{:.1f}" width="{:.1f}" height="{:.1f}" fill="{}"/>'
+        self.add(template, left, top, width, height, colour)
+
     def px(self, value: float) -> float:
-        return self.left + (value - self.x[0]) / (self.x[1] - self.x[0]) * (WIDTH - _RIGHT - self.left)
+        return self.left + (value - self.x[0]) / (self.x[1] - self.x[0]) * (self.right - self.left)
 
     def py(self, value: float) -> float:
-        return _TOP + (self.y[1] - value) / (self.y[1] - self.y[0]) * (self.height - _TOP - _BOTTOM)
+        place = _TOP + (self.y[1] - value) / (self.y[1] - self.y[0]) * (self.floor - _TOP)
+        return place + 5 if self.names_above else place
 
-    def _colour(self, label: str) -> str:
-        return self.legend.setdefault(label, COLOURS[len(self.legend) % len(COLOURS)])
-
-    def shade(self, spans: Sequence[tuple[float, float]]) -> None:
-        for start, stop in spans:
+    def axes(self) -> None:
+        chart = self.chart
+        for start, stop in chart.shades:
             if (start := max(start, self.x[0])) < (stop := min(stop, self.x[1])):
-                box = (self.px(start), _TOP, self.px(stop) - self.px(start), self.height - _TOP - _BOTTOM)
-                self.parts.insert(
-                    0, Markup('<rect class="shade" x="{:.1f}" y="{}" width="{:.1f}" height="{}"/>').format(*box)
-                )
+                self.box(self.px(start), _TOP, self.px(stop) - self.px(start), self.floor - _TOP, "#e6e9ed")
+        for value, label in self.labels:
+            if self.names_above:
+                self.text(self.left, self.py(value) - 9, label, "start")
+                continue
+            self.text(self.left - 5, self.py(value) + 4, label, "end")
+            if self.has_scale:
+                self.across(self.py(value), "#e3e7ec")
+        if self.has_scale:
+            self.across(self.floor, "#8a939e")
+            for value in chart.x_ticks or ticks(*self.x):
+                self.box(self.px(value) - 0.4, self.floor, 0.8, 4, "#8a939e")
+                self.text(self.px(value), self.floor + 15, chart.x_format(value), "middle")
+        if chart.x_label:
+            self.text((self.left + self.right) / 2, self.height - 3, chart.x_label, "middle")
 
-    def line(self, xs: Values, ys: Values, label: str = "") -> None:
-        path, pen = [], "M"
-        for x, y in zip(xs, ys, strict=True):
-            path += [] if math.isnan(y) else [f"{pen}{self.px(x):.1f} {self.py(y):.1f}"]
-            pen = "M" if math.isnan(y) else "L"
-        self._add('<path class="line" stroke="{}" d="{}"/>', self._colour(label), "".join(path))
+    def mark(self, mark: Mark) -> None:
+        known = [(at, x, y) for at, (x, y) in enumerate(zip(mark.xs, mark.ys, strict=True)) if math.isfinite(x + y)]
+        if mark.kind == "line":
+            drawn = {at for at, _, _ in known}
+            path = "".join(f"{'L' if at - 1 in drawn else 'M'}{self.px(x):.1f} {self.py(y):.1f}" for at, x, y in known)
+            self.add('<path fill="none" stroke="{}" stroke-width="1.7" d="{}"/>', mark.colour, path)
+            known = known if len(known) == 1 else []  # a lone point is drawn as a dot
+        for at, x, y in known:
+            if mark.kind == "bars":
+                start, stop = sorted((self.px(0), self.px(x)))
+                self.box(start, self.py(y) - 5.5, max(stop - start, 1), 11, mark.colour)
+                if mark.texts:
+                    self.text(stop + 4, self.py(y) + 4, mark.texts[at], "start", "value")
+            elif mark.kind == "columns":
+                top, bottom = sorted((self.py(0), self.py(y)))
+                width = min(0.7 * (self.px(1) - self.px(0)), 24)
+                self.box(self.px(x) - width / 2, top, width, max(bottom - top, 0.6), mark.colour)
+            else:
+                template = '<circle cx="{:.1f}" cy="{:.1f}" r="3.6" fill="{}" stroke="#fff" stroke-width="0.8"/>'
+                self.add(template, self.px(x), self.py(y), mark.colour)
 
-    def dots(self, xs: Values, ys: Values, label: str = "", names: Sequence[str] = (), radius: float = 3.5) -> None:
-        for at, (x, y) in enumerate(zip(xs, ys, strict=True)):
-            name = printable(names[at] if names else label)
-            self._add(
-                '<circle cx="{:.1f}" cy="{:.1f}" r="{}" fill="{}"><title>{}</title></circle>',
-                self.px(x),
-                self.py(y),
-                radius,
-                self._colour(label),
-                name,
-            )
+    def rules(self) -> None:
+        for label, value in self.chart.rules.items():
+            self.across(self.py(value), "#1c2530", "4 3")
+            is_at_top = self.py(value) < _TOP + 14
+            self.text(self.left + 3, self.py(value) + (12 if is_at_top else -4), label, "start")
 
-    def bars(self, starts: Values, stops: Values, rows: Values, label: str = "", thickness: float = 7) -> None:
-        for start, stop, row in zip(starts, stops, rows, strict=True):
-            box = (
-                self.px(min(start, stop)),
-                self.py(row) - thickness / 2,
-                max(abs(self.px(stop) - self.px(start)), 1),
-                thickness,
-            )
-            self._add('<rect x="{:.1f}" y="{:.1f}" width="{:.1f}" height="{}" fill="{}"/>', *box, self._colour(label))
 
-    def rule(self, x: float | None = None, y: float = 0.0) -> None:
-        """A dashed line up the chart at `x`, or else across it at `y`."""
-        if x is None:
-            self._add('<path class="rule" d="M{:.1f} {:.1f}H{}"/>', self.left, self.py(y), WIDTH - _RIGHT)
-        else:
-            self._add('<path class="rule" d="M{:.1f} {}V{}"/>', self.px(x), _TOP, self.height - _BOTTOM)
-
-    def html(self) -> Markup:
-        keys = [
-            Markup('<span><i style="background:{}"></i>{}</span>').format(colour, shortened(label, 40))
-            for label, colour in self.legend.items()
-            if label
-        ]
-        return Markup(
-            '<figure><figcaption>{0}</figcaption><svg viewBox="0 0 {1} {2}" role="img" aria-label="{0}">{3}</svg><p '
-            'class="legend">{4}</p></figure>'
-        ).format(printable(self.title), WIDTH, self.height, Markup().join(self.parts), Markup(" ").join(keys))
+def figure(chart: Chart) -> Markup:
+    """A `<figure>` with the chart's title, picture and legend. It needs no style sheet."""
+    drawing = _Drawing(chart)
+    drawing.axes()
+    for mark in chart.marks:
+        drawing.mark(mark)
+    drawing.rules()
+    colours = {mark.label: mark.colour for mark in chart.marks if mark.label}
+    key = Markup('<span><b style="color:{}">■</b>&nbsp;{}</span>')
+    return Markup(
+        '<figure><figcaption>{0}</figcaption><svg viewBox="0 0 {1} {2}" role="img" aria-label="{0}">{3}</svg>'
+        '<p class="legend">{4}</p></figure>'
+    ).format(
+        printable(chart.title),
+        _WIDTH,
+        drawing.height,
+        Markup().join(drawing.parts),
+        Markup(" ").join(key.format(colour, _shortened(label, 60)) for label, colour in colours.items()),
+    )

@@ -5,6 +5,14 @@ from pathlib import PurePath
 
 from cyclecap import periods
 
+MODEL_NAMES = {
+    "pooled": "pooled",
+    "arima": "the paper's",
+    "vasicek": "Vasicek's",
+    "basel": "Basel II",
+    "arima-normal": "the paper's",
+    "arima-t": "the paper's, with Student's t",
+}
 REGIME_NAMES = {"basel1": "Basel I", "basel2": "Basel II", "basel3": "Basel III", "basel3-final": "final Basel III"}
 SPANS = {1: "year", 4: "quarter", 12: "month"}
 
@@ -34,6 +42,7 @@ _LOAN_TYPE_NAMES = {
     "lease": "leases",
     "commercial_real_estate": "commercial property",
     "agriculture": "farm loans",
+    "multifamily": "apartment buildings",
 }
 _SCENARIO_NAMES = {
     "severely-adverse": "the Federal Reserve's severely adverse scenario",
@@ -51,3 +60,15 @@ def loan_type_name(key: str) -> str:
 def scenario_name(name_or_file: str) -> str:
     """A scenario as people call it."""
     return _SCENARIO_NAMES.get(name_or_file, f"the scenario {PurePath(name_or_file).name}")
+
+
+def capitalised(text: str) -> str:
+    """With a capital first letter, and the others as they are."""
+    return text[:1].upper() + text[1:]
+
+
+def odds(level: float) -> str:
+    """A coverage target as a frequency: "all but 1 year in 1,000"."""
+    if level < 0.9:
+        return f"{level:.0%} of years"
+    return f"all but 1 year in {float(f'{1 / (1 - level):.3g}'):,.0f}"

@@ -3,13 +3,23 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from importlib import import_module
+from typing import NamedTuple
 
 from cyclecap.flows.server.embedded import configured_url, prefect_server
+from cyclecap.report.contents import Contents
 from cyclecap.runtime.run import Run
 from cyclecap.tasks.code import import_libraries
 
 
-def recalculate(run: Run, offline: bool, say: Callable[[str], None]) -> tuple[str, str]:
+class Reported(NamedTuple):
+    """What a completed run found, and where its page and workbook are."""
+
+    contents: Contents
+    page: str
+    workbook: str
+
+
+def recalculate(run: Run, offline: bool, say: Callable[[str], None]) -> Reported:
     """Open a run, compute it, seal it and write its reports.
 
     With no server configured, the sources are gathered first. If nothing is then left to compute, the run is recorded
@@ -19,9 +29,6 @@ def recalculate(run: Run, offline: bool, say: Callable[[str], None]) -> tuple[st
         run: A run that has not been entered.
         offline: Whether to take the last downloads.
         say: Is told how the run goes about it.
-
-    Returns:
-        Where the page and the workbook are.
     """
     with ExitStack() as until_recorded:
         with run:
@@ -37,9 +44,10 @@ def recalculate(run: Run, offline: bool, say: Callable[[str], None]) -> tuple[st
                     _warm_up(run)
                 until_recorded.callback(session.disconnect, run, server)
                 session.run_flow(run, server, offline)
-        from cyclecap.audit.reports import write_reports  # not before the server is starting
+        from cyclecap.audit.reports import contents_of, write_contents  # not before the server is starting
 
-        return write_reports(run.store, run.manifest)  # while the server records the last tasks
+        contents = contents_of(run.store, run.manifest)  # while the server records the last tasks
+        return Reported(contents, *write_contents(run.store, contents))
 
 
 def _can_reuse_everything(run: Run, offline: bool) -> bool:

@@ -4,7 +4,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, raw, shared
+from support import ROOT, raw
 
 import cyclecap
 from cyclecap.basel import regimes
@@ -23,7 +23,7 @@ def exposure(asset_class="corporate", pd=0.01, lgd=0.45, **more):
 
 
 def test_all_152_illustrative_risk_weights(cli):
-    file = shared("figures/basel2_illustrative_risk_weights.csv")
+    file = ROOT / "tests/fixtures/basel2_illustrative_risk_weights.csv"
     table = cli.frame("basel", file, "--regime", "basel2", "--no-scaling")
     assert len(table) == 152
     np.testing.assert_allclose(100 * table["risk_weight"], table["risk_weight_pct"], atol=0.01)
@@ -113,7 +113,7 @@ def test_weights_are_finite_and_rise_with_pd_down_to_zero():
 def test_every_parameter_cites_its_paragraph_and_the_final_ones_match_the_framework():
     assert all(entry["paragraph"] for regime in regimes.REGIMES for entry in regimes.cited(regime).values())
     theirs, ours = (
-        pd.read_csv(shared("figures/basel3_final_parameters.csv")).groupby("parameter")["value_pct"],
+        pd.read_csv(ROOT / "tests/fixtures/basel3_final_parameters.csv").groupby("parameter")["value_pct"],
         regimes.parameters("basel3-final"),
     )
     assert list(ours["output_floor"].values()) == pytest.approx(list(theirs.get_group("output_floor") / 100))

@@ -17,12 +17,13 @@ from cyclecap.config.load import _fields, validate
 from cyclecap.config.settings import Settings
 from cyclecap.tasks.tables import SCHEMAS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
 
 
 def blocks(language):
-    return [block for page in PAGES for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
+    pages = [page for page in PAGES if page.name != "tutorial.md"]  # which has its own test
+    return [block for page in pages for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
 
 
 def parses(arguments):

@@ -12,10 +12,11 @@ import cyclecap
 from cyclecap.audit.attribution import capital_changes
 from cyclecap.audit.explain import explain
 from cyclecap.audit.reports import write_reports
-from cyclecap.cli.running import print_summary
+from cyclecap.cli.summary import print_screen
 from cyclecap.config.load import load_settings
-from cyclecap.report.answers import answers
+from cyclecap.report import findings
 from cyclecap.report.contents import Contents
+from cyclecap.report.front import front_page
 from cyclecap.report.markdown import render_markdown
 from cyclecap.runtime.results import StoredTables
 from cyclecap.storage.store import Store
@@ -39,7 +40,7 @@ def with_a_lossless_series():
     return synthetic_rates(1).assign(flat=0.0)
 
 
-@pytest.mark.parametrize(("name", "paper"), [("community_bank", "It gives no figure"), ("total", "1.00% of my_book")])
+@pytest.mark.parametrize(("name", "paper"), [("community_bank", "It gives no figure"), ("total", "4.29m, against")])
 def test_a_small_banks_unchanged_config_leads_with_a_figure_for_the_book(tmp_path, capsys, name, paper):
     store = Store(tmp_path, create=True)
     manifest = run_directly(case(f"{name}.toml"), tmp_path)
@@ -47,18 +48,17 @@ def test_a_small_banks_unchanged_config_leads_with_a_figure_for_the_book(tmp_pat
     book = contents["pooled_capital"].query(f"book == 'my_book' and {TOP}").iloc[0]
     assert 20e6 < book["capital_amount"] < 45e6 and book["borrowed"] > 0.9
     assert book["capital_amount"] == pytest.approx(430e6 * book["capital"])
-    headline = f"{book['capital']:.2%} of my_book, or {book['capital_amount']:,.0f}"
+    headline = f"It needs {book['capital_amount'] / 1e6:.1f}m"
 
-    print_summary(contents)
-    summary = capsys.readouterr().out
-    assert summary.lstrip().startswith(f"How much capital? {headline}") and paper in summary
+    print_screen(contents)
+    assert capsys.readouterr().out.splitlines()[1] == f"{headline}."
     assert markdown_safe(headline) in render_markdown(contents).split("## ")[1]
     page, workbook = write_reports(store, manifest)
     assert openpyxl.load_workbook(workbook)["answers"]["B3"].value == headline
-    first_screen = Path(page).read_text().partition("<nav>")[0]
-    for words in (headline, paper, "No downturn in the window", "Too little history to tell", "on its reference"):
-        assert words in first_screen
-    assert "no capital" not in first_screen
+    page_one, _, rest = Path(page).read_text().partition("<nav>")
+    assert all(words in page_one for words in (headline, "No downturn in the record", "Not tested on this record"))
+    assert all(words in rest for words in (paper, "Too little history to tell", "on its reference"))
+    assert "no capital" not in page_one
 
 
 def test_a_runs_tables_are_the_librarys_and_a_reference_is_cut_only_at_the_end(tmp_path):
@@ -77,7 +77,7 @@ def test_a_runs_tables_are_the_librarys_and_a_reference_is_cut_only_at_the_end(t
     assert set(scores["model"]) == {"pooled", "arima", "vasicek", "basel"}
     alone = cyclecap.capital_backtest(rates, models=["pooled"], **choices).query("model == 'pooled'")
     np.testing.assert_allclose(scores.query("model == 'pooled'")["pinball_loss"], alone["pinball_loss"])
-    assert answers(contents)[2].headline == "0 of 10 losses went beyond it"
+    assert findings.back_test(contents).headline == "0 of 10 later losses went beyond the need"
 
 
 def test_explain_follows_a_reference_to_its_own_file(tmp_path):
@@ -109,23 +109,24 @@ def test_a_run_that_the_papers_model_cannot_fit_at_all_fails_only_without_the_po
         contents = run(tmp_path, rates[:periods], extra=book)
     assert not contents.rows("coverage") and set(contents["pooled_basel"]["book"]) == {"book", "s0", "s1"}
     page = Path(write_reports(Store(tmp_path / "s"), contents.manifest)[0]).read_text()
-    assert "% of book" in page and "The leading figure: book" in page and "No model, so no capital" not in page
+    assert "It needs 0." in page and "The causes: new quarters" in page and "No model, so no capital" not in page
     with pytest.raises(cyclecap.InputError, match="no series could be fitted"):
         run(tmp_path, rates, "enabled = false")
 
 
 def test_no_other_figure_stands_in_for_a_portfolio_that_has_none(tmp_path):
     contents = run(tmp_path, with_a_lossless_series(), "enabled = false", f"{BOOK}[portfolios.other]\ns0 = 1")
-    assert answers(contents)[0].headline == "No figure for book" and not contents.has_pooled
+    assert front_page(contents).verdict.headline == "No figure for book" and not contents.has_pooled
     rates = with_a_lossless_series()
     rates.loc["2000Q1":, "s0"] = rates.loc[:"2000Q4", "flat"] = np.nan
-    lead = answers(run(tmp_path, rates, extra=BOOK))[0]
-    assert lead.headline == "No figure for book" and "share no period" in " ".join(lead.lines)
+    front = front_page(run(tmp_path, rates, extra=BOOK))
+    assert front.verdict.headline == "No figure for book" and "share no period" in " ".join(front.verdict.lines)
+    assert not front.figures and front.picture is None
 
 
 def test_a_calm_window_is_a_caution_without_the_pooled_model_too(tmp_path):
     contents = run(tmp_path, pooled="enabled = false", extra='[prepare]\nstart = "1994Q1"\nend = "2000Q4"')
-    assert "No downturn in the window (s0, s1)." in answers(contents)[-1].lines
+    assert front_page(contents).gravest[0].text.startswith("S0, s1: the window holds no US credit downturn")
 
 
 def test_past_max_series_all_get_capital_and_the_named_get_the_rest_even_if_unfitted(tmp_path):
@@ -170,3 +171,10 @@ def test_the_commands_show_percentages_to_people(cli):
     assert [cell[-1] for cell in row[2:8] + row[9:]] == ["%"] * 7
     row = cli("backtest", "sample:fdic_credit_cards.csv", "--model", "pooled").out.splitlines()[2].split()
     assert [cell[-1] for cell in row[5:7]] == ["%"] * 2
+
+
+def test_a_loss_that_passed_the_pooled_capital_is_the_first_caution(tmp_path):
+    rates = synthetic_rates(1, 76)
+    rates.loc["2008Q1":"2008Q4", "s0"] = 0.12
+    caution = front_page(run(tmp_path, rates, base=QUICK.replace("false", "true"))).gravest[0]
+    assert caution.title == "Failed back-tests" and "lost 48.00% in 2008" in caution.text

@@ -1,6 +1,8 @@
 import csv
 import io
+import re
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import openpyxl
@@ -9,9 +11,12 @@ import pytest
 from support import MATRICES, need, run_directly, shared, synthetic_rates, table_of, write_project
 
 from cyclecap import sample
-from cyclecap.audit.reports import write_reports
+from cyclecap.audit.reports import contents_of, write_reports
+from cyclecap.cli.summary import print_screen
+from cyclecap.notes import Kind, Note, ranked
 from cyclecap.storage.store import Store
 
+TOP = "rule == 'unconditional' and level == 0.999"
 NAMES = ["<script>alert(1)</script>", "=1+1", "\x1b[31m[bold]x", "<r><t>x</t></r>"]
 
 
@@ -25,7 +30,7 @@ def reported(tmp_path_factory):
         f'[transitions]\nmatrices = "{MATRICES}"\n[banks]\nfiles = ["banks.csv"]\n[limits]\nmin_downturn_coverage = '
         "0.9989\n"
     )
-    more += '[portfolios."<img src=x>"]\n"=1+1" = 1\nall_loans = 2\n'
+    more += '[portfolios."<img src=x>"]\n"=1+1" = 100e6\nall_loans = 200e6\n[held]\n"<img src=x>" = 12e6\n'
     for periods in (46, 48):
         manifest = run_directly(
             write_project(folder, synthetic_rates(5, periods).set_axis([*NAMES, "all_loans"], axis=1), more),
@@ -36,37 +41,107 @@ def reported(tmp_path_factory):
     return folder / "s", manifest, *map(Path, write_reports(Store(folder / "s"), manifest))
 
 
-def test_chromium_opens_it_offline_and_finds_the_stores_figures(reported):
-    browser = need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
-    need(__import__("importlib").util.find_spec("playwright"), "playwright")
+@pytest.fixture(scope="module")
+def browser():
+    program = need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+    need(find_spec("playwright"), "playwright")
     from playwright.sync_api import sync_playwright
 
-    store, manifest, page_file, _ = reported
-    troubles, requests = [], []
     with sync_playwright() as driver:
         flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        page = driver.chromium.launch(executable_path=browser, args=flags).new_page(
-            viewport={"width": 390, "height": 844}
-        )
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda trouble: troubles.append(trouble))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(page_file.as_uri())
-        text, first_screen = page.inner_text("body"), page.inner_text(".answers")
-        assert page.locator("script, img").count() == 0 and page.locator("svg").count() > 18
-        assert page.evaluate("document.documentElement.scrollWidth") <= 390
-        shaded = page.locator("td.over.number").all_inner_texts()
-    assert not troubles and requests == [page_file.as_uri()]
-    assert all(name in text for name in NAMES[:2])
-    for row in table_of(store, manifest, "coverage").itertuples():
-        assert f"{row.capital:.2%}" in text
-    book = table_of(store, manifest, "portfolio_capital").query(
-        "kind == 'portfolio' and horizon_periods == 4 and level == 0.999"
-    )
-    assert all(f"{capital:.2%}" in first_screen for capital in book["capital"]) and "new quarters" in first_screen
+        yield driver.chromium.launch(executable_path=program, args=flags)
+
+
+def amount(text):
+    digits, suffix = re.fullmatch(r"\$?([\d.,]+)(m|bn|)", text.removeprefix("−")).groups()
+    return (-1 if text.startswith("−") else 1) * float(digits.replace(",", "")) * {"": 1, "m": 1e6, "bn": 1e9}[suffix]
+
+
+def test_page_one_has_the_stores_figures(browser, reported):
+    store, manifest, file, _ = reported
+    page = browser.new_page()
+    page.goto(file.as_uri())
+    stored = table_of(store, manifest, "headroom").query("model == 'pooled'").iloc[0]
+    for name in ("needed", "held", "headroom"):
+        assert amount(page.inner_text(f"#{name} strong")) == pytest.approx(stored[name], rel=5e-3)
+    assert page.inner_text(".verdict").startswith("Not enough") and stored["headroom"] < 0
+
+    basel = table_of(store, manifest, "pooled_basel").query("kind == 'portfolio' and regime == 'basel3-final'")
+    rates = table_of(store, manifest, "rates").pivot(index="period", columns="series", values="rate")
+    worst_year = (100e6 * rates["=1+1"] + 200e6 * rates["all_loans"]).rolling(4).sum().max()
+    bars = [amount(text) for text in page.locator("#front svg .value").all_text_contents()]
+    assert bars[:4] == pytest.approx([stored["needed"], 12e6, 300e6 * basel["capital"].iloc[0], worst_year], rel=5e-3)
+
+    text, lowest = page.inner_text("#front"), table_of(store, manifest, "book_scenario")["min_leverage_ratio"][0]
+    assert f"{lowest:.2%}" in text and "new quarters" in text
+    assert page.locator("#front svg").count() == 2 and 1 <= page.locator("#cautions li").count() <= 3
+
+
+@pytest.mark.parametrize("paper", ["A4", "Letter"])
+def test_page_one_prints_on_one_sheet(browser, reported, paper):
+    page = browser.new_page()
+    page.goto(reported[2].as_uri())
+
+    def sheets():
+        return len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper)))
+
+    assert 2 < sheets() < 8
+    page.evaluate("document.querySelectorAll('main > :not(#front)').forEach(node => node.remove())")
+    assert sheets() == 1
+
+
+def test_a_phone_opens_it_offline_and_splits_no_word(browser, reported):
+    store, manifest, file, _ = reported
+    page, troubles, requests = browser.new_page(viewport={"width": 360, "height": 780}), [], []
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda trouble: troubles.append(trouble))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(file.as_uri())
+    assert not page.locator("table:visible").count() and not page.locator("script, img").count()
+    page.evaluate("document.querySelectorAll('details').forEach(node => node.open = true)")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360 and page.evaluate(SPLIT_WORDS) == []
+    assert not troubles and requests == [file.as_uri()]
+
+    text = page.inner_text("body")
+    assert all(name in text for name in NAMES[:2]) and not re.search(r"\d\.\d+e-1\d|\bnan\b", text)
+    assert all(f"{capital:.2%}" in text for capital in table_of(store, manifest, "coverage")["capital"])
     ratios = table_of(store, manifest, "worst_case").query("migration").filter(like="ratio_").stack()
+    shaded = page.locator("td.over.number").all_inner_texts()
     assert sorted(shaded) == sorted(f"{ratio:.2%}" for ratio in ratios[ratios > 1])
     assert manifest["tables"]["coverage"][0]["sha256"][:12] in text and manifest["sources"][0]["sha256"] in text
+
+
+SPLIT_WORDS = """() => {
+    const split = [], texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+    while (texts.nextNode()) {
+        if (texts.currentNode.parentElement.closest("#provenance")) continue;
+        for (const word of texts.currentNode.data.matchAll(/[A-Za-z]{2,}/g)) {
+            const range = new Range();
+            range.setStart(texts.currentNode, word.index);
+            range.setEnd(texts.currentNode, word.index + word[0].length);
+            if (new Set([...range.getClientRects()].map(box => Math.round(box.top))).size > 1) split.push(word[0]);
+        }
+    }
+    return split;
+}"""
+
+
+def test_the_terminal_says_the_same_on_one_screen_and_the_rest_on_request(cli, reported, capsys):
+    store, manifest, file, _ = reported
+    print_screen(contents_of(Store(store), manifest))
+    screen = capsys.readouterr().out
+    assert len(screen.splitlines()) <= 35 and screen.count("Caution:") <= 3
+    assert re.search('class="verdict[^>]*>([^<]*)', file.read_text())[1] in screen
+    for row in table_of(store, manifest, "pooled_capital").query(f"kind == 'series' and {TOP}").itertuples():
+        assert re.search(rf"{row.capital:.2%} +99.90% +{row.downturn_coverage:.2%} .* enough", screen)
+    everything = cli("show", "--verbose", "--store", store).out
+    notes = [line for line in everything.partition("\nBreached limits")[2].splitlines() if line.startswith("  ")]
+    assert "Would rated borrowers" in everything and len(notes) == len(set(notes)) > 10
+
+
+def test_notes_are_ranked_and_said_once():
+    said = [Note(Kind.READ, "a", "read"), Note(Kind.GAP, "a", "gap"), Note(Kind.UNFITTED, "c", "none")]
+    assert list(map(str, ranked([*said, Note(Kind.GAP, "b", "gap"), *said]))) == ["c: none", "a, b: gap", "a: read"]
 
 
 def test_the_page_is_rebuilt_from_the_store_alone_and_escapes_names(cli, reported):
@@ -80,7 +155,9 @@ def test_the_workbook_has_numbers_formats_and_no_formula(reported):
     store, manifest, _, file = reported
     book = openpyxl.load_workbook(file)
     assert not [cell for sheet in book for row in sheet.rows for cell in row if cell.data_type == "f"]
-    rows = list(book["coverage"].rows)[1:]
+    head, *rows = book["coverage"].rows
+    assert [cell.value for cell in head[5:7]] == ["Downturn coverage", "Standard deviation of coverage"]
+    assert book["answers"]["C3"].alignment.wrap_text and book["answers"].row_dimensions[3].height > 45
     assert [row[3].value for row in rows] == pytest.approx(
         table_of(store, manifest, "coverage")["capital"].tolist(), rel=1e-14
     )

@@ -1,7 +1,7 @@
 """Fitting a probit ARIMA model to each prepared series."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any, Literal
@@ -44,12 +44,19 @@ MODEL_COLUMNS = [
 ]
 
 
+def _order_text(order: str | Sequence[int | Sequence[int]]) -> str:
+    """An order as statsmodels takes it, such as ([2], 1, 0), as the text that settings and tables hold."""
+    if isinstance(order, str) or not isinstance(order, Sequence):
+        return str(order)
+    return ",".join(f"[{','.join(map(str, part))}]" if isinstance(part, Sequence) else str(part) for part in order)
+
+
 @dataclass(frozen=True)
 class ModelSpec:
     """The probit ARIMA model to fit to each series, or how to search for it.
 
     Attributes:
-        order: "p,d,q" for every series, with lag lists as in "[2],1,0". By default it is searched for.
+        order: "p,d,q" or (p, d, q) for every series, with lag lists as in "[2],1,0". By default it is searched for.
         orders: The same by series, which goes before `order`.
         max_p: The most autoregressive lags in a search.
         d: The differences taken in a search.
@@ -71,6 +78,10 @@ class ModelSpec:
     engine: Engine = "fast"
 
     def __post_init__(self) -> None:
+        if self.order is not None:
+            object.__setattr__(self, "order", _order_text(self.order))
+        if not all(isinstance(order, str) for order in self.orders.values()):
+            object.__setattr__(self, "orders", {name: _order_text(order) for name, order in self.orders.items()})
         check_choice("criterion", self.criterion, Criterion)
         check_choice("innovations", self.innovations, Innovations)
         check_choice("engine", self.engine, Engine)
