@@ -9,9 +9,9 @@ import warnings
 import pandas as pd
 from measure import report, side_by_side
 
-from cyclecap import ModelSpec
 from cyclecap.banks import scenarios, stress
 from cyclecap.config.load import load_settings
+from cyclecap.models.probit_arima.model import ProbitArima
 from cyclecap.runtime.scratch import answer
 from cyclecap.sources.banks import read_banks
 
@@ -24,7 +24,7 @@ def compute(banks: pd.DataFrame, exposures: pd.DataFrame, rates: pd.DataFrame) -
         rates,
         as_of,
         {},
-        spec=ModelSpec(),
+        model=ProbitArima(),
         treatment={"start": "1991Q1"},
         level=0.999,
         years=1,

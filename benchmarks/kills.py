@@ -1,57 +1,46 @@
-"""Kills runs at seeded random moments. After each, the store must verify and the next run must equal an undisturbed
-one."""
+"""Kills `sync`, `clean`, `run` and `serve` at seeded moments.
+
+After each, the signed store must verify, its earlier runs must be as they were, and the next run must equal an
+undisturbed one. A command that ends before its moment is not counted.
+"""
 
 import argparse
-import json
-import random
-import subprocess
+import itertools
+import os
 import sys
 import tempfile
-import time
-from collections import Counter
+from pathlib import Path
 
-from measure import COMMAND, command
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
-from cyclecap.storage.store import Store
+from killing import Kills
+from stand_in import StandIn
 
+from cyclecap.flows.server.embedded import prefect_server
+from cyclecap.notes import collect_notes
 
-def tables(store: str) -> object:
-    return json.loads(command("show", "--store", store, "--format", "json"))["tables"]
+SHARES = {"sync": 0.25, "clean": 0.35, "run": 0.34, "serve": 0.06}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=30)
+    parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--config", default="default")
     options = parser.parse_args()
-    rng, run, survived, states = random.Random(options.seed), ["run", "--config", options.config], 0, Counter[str]()
-    with tempfile.TemporaryDirectory() as folder:
-        command(*run, "--store", f"{folder}/warm")
-        started = time.monotonic()
-        command(*run, "--store", f"{folder}/calm")
-        length, expected = time.monotonic() - started, tables(f"{folder}/calm")
-        for kill in range(options.kills):
-            store, moment = Store(f"{folder}/{kill}", create=True).location, rng.uniform(0, length)
-            with subprocess.Popen(
-                [*COMMAND, *run, "--store", store], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-            ) as process:
-                time.sleep(moment)
-                process.kill()
-            left = json.loads(command("runs", "--store", store, "--format", "json"))
-            states[left[0]["status"] if left else "not begun"] += 1
-            command("verify", "--store", store)
-            reused = json.loads(command(*run, "--store", store, "--json"))["tasks_reused"]
-            command("verify", "--store", store)
-            same = tables(store) == expected
-            survived += same
-            print(
-                f"killed at {moment:4.1f} s; the next run reused {reused:2} tasks; tables "
-                f"{'equal' if same else 'DIFFER'}",
-                flush=True,
-            )
-    print(f"{survived} of {options.kills} kills left a sound store and equal tables: {dict(states)}")
-    sys.exit(survived != options.kills)
+    with tempfile.TemporaryDirectory() as folder, StandIn() as service, collect_notes():
+        os.environ["CYCLECAP_HOME"] = f"{folder}/home"
+        kills = Kills(Path(folder), service)
+        for command in ("sync", "clean", "serve"):
+            kill(kills, command, options)
+        with prefect_server(folder) as server:  # one for all the runs, which would each start their own
+            server.wait()
+            kill(kills, "run", options)
+
+
+def kill(kills: Kills, command: str, options: argparse.Namespace) -> None:
+    wanted = round(SHARES[command] * options.kills)
+    killed = filter(None, (kills.trial(command, seed) for seed in itertools.count(options.seed)))
+    print(f"{command}: {len(list(itertools.islice(killed, wanted)))} kills lost nothing", flush=True)
 
 
 if __name__ == "__main__":

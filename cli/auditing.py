@@ -11,20 +11,21 @@ from typer import Argument, Exit, Option
 
 from cyclecap.cli import options as o
 from cyclecap.cli.output import Format, print_frame, print_json, print_rows, progress, say
-from cyclecap.exceptions import InputError
+from cyclecap.exceptions import InputError, listed
 from cyclecap.storage import runs, signing
-from cyclecap.storage.store import DEFAULT_STORE, DamagedError, Store
+from cyclecap.storage.store import DEFAULT_STORE, EVIDENCE, DamagedError, Store
 
-_TARGET = "A run, or an evidence file."
+_TARGET = "A run, an evidence file, or the folder that one was unpacked to."
 
 
 @contextmanager
 def _checking(target: str | None, store: str) -> Iterator[tuple[Store, str | None]]:
     """The store and run meant. Damage that stops the check is a mismatch, not bad input."""
-    if target and ("." in target or "/" in target) and not os.path.isfile(target):  # no run id has either
+    is_evidence = bool(target) and (os.path.isfile(str(target)) or os.path.isfile(f"{target}/{EVIDENCE}"))
+    if target and ("." in target or "/" in target) and not is_evidence:  # no run id has either
         raise InputError(f"{target}: no such evidence file; a store folder is named with --store")
     try:
-        yield (Store(target), None) if target and os.path.isfile(target) else (Store(store), target)
+        yield (Store(str(target)), None) if is_evidence else (Store(store), target)
     except DamagedError as error:
         say(f"FAILED: {error}")
         raise Exit(1) from None
@@ -44,6 +45,10 @@ def verify(
     from cyclecap.storage import verify as checks
 
     with _checking(run, store) as (opened, wanted):
+        is_named_as_store = opened.location == os.path.abspath(store) and os.path.isdir(store) and run != store
+        if head and opened.is_evidence and is_named_as_store:
+            opened.is_evidence = False  # or a file dropped into a store would excuse its missing runs
+            progress(f"note: checked as a whole store; if it is unpacked evidence, run `cyclecap verify {store}`")
         found = checks.verify(opened, wanted, signing.public_key(public_key) if public_key else None, head)
     if form == Format.json:
         print_json({"ok": not found.problems} | asdict(found))
@@ -57,6 +62,12 @@ def verify(
             f"{'FAILED' if found.problems else 'OK'}: {found.runs} runs, {signed}, {found.files} files, "
             f"{len(found.problems)} problems"
         )
+        if found.retired:
+            say(f"{len(found.retired)} runs are retired, so their tables may be gone: {listed(found.retired)}")
+        if opened.is_evidence:
+            say(f"This is evidence, not a whole store: its ledger has {found.absent} other runs.")
+        if found.views:
+            say("Its views/ are outside the chain; `cyclecap report` and `diff` make them again from what is checked.")
         say(f"Chain head: {found.head}")
     raise Exit(1 if found.problems else 0)
 
@@ -92,15 +103,18 @@ def replay(
 
 
 def export(
-    run: o.RunId, file: Annotated[Path, Argument(help="The ZIP file to write.")], store: o.StoreAt = DEFAULT_STORE
+    run: o.RunId,
+    file: Annotated[Path, Argument(help="The ZIP file to write.")],
+    since: Annotated[str | None, Option(metavar="RUN", help="Add this earlier run, and the difference.")] = None,
+    store: o.StoreAt = DEFAULT_STORE,
 ) -> None:
-    """Write one run as an evidence file that verify and replay accept anywhere.
+    """Write a run and its page as an evidence file that verify and replay accept anywhere.
 
-    Example: cyclecap export latest evidence.zip
+    Example: cyclecap export latest evidence.zip --since 20260910
     """
-    from cyclecap.storage import evidence
+    from cyclecap.audit import export as evidence
 
-    say(f"Wrote run {evidence.export(Store(store), run, file)} to {file}")
+    say(f"Wrote run {' and run '.join(evidence.export(Store(store), run, file, since))} to {file}")
 
 
 def clean(

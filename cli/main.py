@@ -19,6 +19,7 @@ from cyclecap.cli import (
     reading,
     running,
     scenarios,
+    service,
     yearly,
 )
 from cyclecap.cli.output import progress, say, warn
@@ -27,7 +28,7 @@ from cyclecap.notes import collect_notes, ranked
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
-    *(running.run, running.init, running.sync, running.serve, running.vintages, running.revisions),
+    *(running.run, running.init, service.sync, service.serve, service.status, service.vintages, service.revisions),
     *(inspecting.runs, inspecting.show, inspecting.explain, inspecting.diff, inspecting.report),
     *(auditing.verify, auditing.replay, auditing.export, auditing.clean, auditing.keygen),
     *(reading.read, reading.matrices),

@@ -1,4 +1,4 @@
-"""Commands that make runs and keep them current."""
+"""Commands that make a run, and its config."""
 
 import logging
 import os
@@ -12,11 +12,8 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from cyclecap.cli import options as o
-from cyclecap.cli.output import Format, print_json, print_rows, progress, say, warn
+from cyclecap.cli.output import print_json, progress, say, warn
 from cyclecap.exceptions import CyclecapError, InputError
-from cyclecap.storage.store import DEFAULT_STORE, Record, Store, raw_path
-
-_VINTAGE = ["name", "vintage", "retrieved", "change", "last_period", "revised_values", "file"]
 
 
 @contextmanager
@@ -126,97 +123,3 @@ def init(
         raise InputError("--unit goes with --rates")
     file.write_text(text, "utf-8")
     say(f"Wrote {file}. Next: cyclecap run --config {file}")
-
-
-def _print_vintages(store: Store, vintages: list[Record], form: Format) -> None:
-    print_rows(
-        [vintage | {"file": f"{store.location}/{raw_path(vintage['sha256'])}"} for vintage in vintages], _VINTAGE, form
-    )
-
-
-def sync(
-    config: o.Config = "live",
-    store: o.StoreOrConfigured = None,
-    banks: Annotated[
-        str | None,
-        Option(metavar="QUARTER", help="Download every insured bank's row for this quarter, and nothing else."),
-    ] = None,
-    form: o.As = Format.table,
-) -> None:
-    """Download the config's sources, and keep what is new as a dated vintage.
-
-    Example: cyclecap sync --config live
-    """
-    from cyclecap.runtime import sources
-    from cyclecap.runtime.run import open_config
-    from cyclecap.storage.presence import writing
-
-    settings, opened = open_config(config, store)
-    with writing(opened):
-        found = [sources.sync_banks(settings, opened, banks)] if banks else sources.sync(settings, opened)
-    if not found:
-        warn(["this config names nothing to download"])
-    _print_vintages(opened, found, form)
-
-
-def vintages(store: o.StoreAt = DEFAULT_STORE, form: o.As = Format.table) -> None:
-    """List the downloads that are kept.
-
-    Example: cyclecap vintages --format csv
-    """
-    from cyclecap.storage.vintages import history
-
-    opened = Store(store)
-    _print_vintages(opened, history(opened), form)
-
-
-def revisions(store: o.StoreAt = DEFAULT_STORE, form: o.As = Format.table) -> None:
-    """List the past values that each download revised, and by how much.
-
-    Example: cyclecap revisions --format csv
-    """
-    from cyclecap.storage.artifacts import read_arrow
-    from cyclecap.storage.vintages import history
-    from cyclecap.tasks.tables import REVISIONS
-
-    opened = Store(store)
-    rows = [
-        vintage | row
-        for vintage in history(opened)
-        if vintage["revisions"]
-        for row in read_arrow(opened, vintage["revisions"]).to_pylist()
-    ]
-    print_rows(rows, [*_VINTAGE[:3], *REVISIONS.units], form, REVISIONS.units)
-
-
-def serve(
-    config: o.Config = "live",
-    store: o.StoreOrConfigured = None,
-    host: Annotated[
-        str, Option(help="Where Prefect's server listens. It has no login, so keep it on loopback.")
-    ] = "127.0.0.1",
-    port: Annotated[int, Option(min=0, max=65535, help="Its port.")] = 4200,
-) -> None:
-    """Run the quarterly schedule and the release watcher, with Prefect's UI, until stopped.
-
-    Example: cyclecap serve --config live
-    """
-    from cyclecap.flows.server.embedded import prefect_server
-    from cyclecap.runtime.run import open_config
-
-    settings, opened = open_config(config, store)
-    config = str(Path(config).resolve()) if config and Path(config).is_file() else config or "live"
-    os.environ["PYTHONSAFEPATH"] = "1"  # flows start with `python -m`, and must not import from the user's folder
-    with prefect_server(opened.location, (host, port)) as server:
-        progress("Starting Prefect" if server.private else "Connecting to Prefect")
-        from cyclecap.flows.server import serving, session
-
-        session.connect(server)
-        plan = (
-            f"Recalculating on '{settings.schedule.cron}', and looking for releases every "
-            f"{settings.schedule.poll_minutes:g} minutes."
-        )
-        address = server.url.removesuffix("/api")
-        serving.serve(
-            settings, config, opened.location, server, lambda: progress(f"Serving. {plan} Prefect: {address}")
-        )

@@ -48,7 +48,7 @@ def _explained(problem: Any) -> str:
         homes = [f"[{section}]" for section, kind in _fields(Settings).items() if word in _fields(kind)]
         return f"unknown key '{path}'; " + (f"it belongs under {' or '.join(homes)}" if homes else suggest(word, here))
     message = problem["msg"].removeprefix("Value error, ")
-    if problem["type"] not in ("value_error", "missing") and "webhook" not in path:
+    if problem["type"] not in ("value_error", "missing") and "webhook" not in path and "notify" not in path:
         message += f", not {problem['input']!r}"
     if problem["type"] == "less_than" and problem["ctx"]["lt"] == 1:
         message += "; settings are fractions, so write 99.9% as 0.999"

@@ -202,6 +202,7 @@ class Limits(Section):
     max_capital: Fraction | None = None
     max_capital_increase: Annotated[float, Field(ge=0)] | None = None
     webhook: Annotated[str, Field(pattern=r"^https?://")] | None = Field(None, exclude=True)  # often holds a secret
+    notify: list[str] = Field(default_factory=list, exclude=True)  # likewise
 
 
 class Schedule(Section):

@@ -12,7 +12,8 @@ from cyclecap.confidence.gaussian import Appetites
 from cyclecap.coverage import against_basel, backtest, capital, conditional, portfolio, uncertainty
 from cyclecap.coverage.books import Book, Portfolios, books
 from cyclecap.coverage.cautions import with_cautions
-from cyclecap.coverage.prepare import Nonpositive, Seasonal, prepare_for
+from cyclecap.coverage.fitting import prepare_for
+from cyclecap.coverage.prepare import Nonpositive, Seasonal
 from cyclecap.exceptions import InputError, check_choice, listed
 from cyclecap.inputs import Levels, as_levels, check_names, long_rates
 from cyclecap.models.base import FittedModel, LossModel

@@ -6,8 +6,9 @@ from typing import Any, Literal, TypeAlias
 import pandas as pd
 
 from cyclecap.coverage.downturns import note_calm_windows
+from cyclecap.coverage.fitting import fit_window
 from cyclecap.coverage.pooled_backtest import capital_backtest_tables
-from cyclecap.coverage.prepare import fit_window, in_window
+from cyclecap.coverage.prepare import in_window
 from cyclecap.coverage.year import series_year_capital
 from cyclecap.exceptions import InputError, check_choice, listed
 from cyclecap.inputs import Levels, as_levels, check_names, long_rates

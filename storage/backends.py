@@ -1,6 +1,8 @@
 """Where a store's bytes live. A write is whole or absent, and `create` succeeds for exactly one of many writers."""
 
+import itertools
 import os
+import time
 import uuid
 import zipfile
 import zlib
@@ -10,6 +12,7 @@ from typing import Protocol
 from cyclecap.exceptions import StoreError
 
 MAX_MEMBER_BYTES = 2**31
+_CONFLICT_TRIES = 7
 
 
 class Backend(Protocol):
@@ -32,6 +35,8 @@ class Folder:
 
     def _place(self, path: str, data: bytes, exclusive: bool) -> None:
         target, staged = Path(self.root, path), Path(self.root, "tmp", uuid.uuid4().hex)
+        if path != "store.json" and not Path(self.root, "store.json").exists():  # or a new chain would start there
+            raise OSError("the store has vanished; if it is on a share, see that it is mounted")
         for folder in (target.parent, staged.parent):
             folder.mkdir(parents=True, exist_ok=True)
         try:
@@ -63,8 +68,8 @@ class Folder:
 
     def names(self, folder: str) -> list[str]:
         try:
-            return sorted(name for name in os.listdir(f"{self.root}/{folder}") if not name.startswith("."))
-        except FileNotFoundError:
+            return sorted(os.listdir(f"{self.root}/{folder}"))
+        except (FileNotFoundError, NotADirectoryError):
             return []
 
     def remove(self, path: str) -> None:
@@ -91,10 +96,17 @@ class Remote:
         self.fs.pipe_file(f"{self.root}/{path}", data)
 
     def create(self, path: str, data: bytes) -> bool:
-        try:
-            self.fs.pipe_file(f"{self.root}/{path}", data, mode="create")
-        except FileExistsError:
-            return False
+        for tries in itertools.count(1):
+            try:
+                self.fs.pipe_file(f"{self.root}/{path}", data, mode="create")
+            except FileExistsError:
+                return False
+            except Exception as error:  # S3's 409: another write of this name was under way, and may yet fail
+                if tries == _CONFLICT_TRIES or "ConditionalRequestConflict" not in f"{error} {error.__cause__}":
+                    raise
+                time.sleep(0.05 * 2**tries)
+            else:
+                break
         return True
 
     def names(self, folder: str) -> list[str]:

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 
 from cyclecap.exceptions import StoreError
-from cyclecap.storage.store import DamagedError, Record, Store, now, numbered, sealed
+from cyclecap.storage.store import DamagedError, DiskFullError, Record, Store, now, numbered, sealed
 
 SILENCE = timedelta(hours=6)  # after which a process on another machine counts as gone
 
@@ -26,12 +26,12 @@ def age(process: Record) -> timedelta:
 def is_alive(process: Record) -> bool:
     import psutil
 
-    if process["host"] != socket.gethostname():
-        return age(process) < SILENCE
     try:
+        if process["host"] != socket.gethostname():
+            return age(process) < SILENCE
         found = psutil.Process(process["pid"])
         return abs(found.create_time() - process["born"]) < 5 and found.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
+    except (psutil.Error, KeyError, TypeError, ValueError):  # gone, or never a process
         return False
 
 
@@ -62,7 +62,10 @@ def holding(store: Store, name: str) -> Iterator[bool]:
         yield path is not None
     finally:
         if path:
-            store.write(path, sealed({}))
+            try:
+                store.write(path, sealed({}))
+            except DiskFullError:
+                store.remove(path)
 
 
 @contextmanager

@@ -49,18 +49,25 @@ def public_key(path: str) -> str:
     return _load(path, private=False).public_bytes_raw().hex()
 
 
+def public_of(key: Any) -> str:
+    """A private key's public key, as signatures name it."""
+    return key.public_key().public_bytes_raw().hex()
+
+
 def sign(key: Any, message: bytes) -> dict[str, str]:
-    return {"public_key": key.public_key().public_bytes_raw().hex(), "value": key.sign(message).hex()}
+    return {"public_key": public_of(key), "value": key.sign(message).hex()}
 
 
-def is_valid(signature: dict[str, str], message: bytes) -> bool:
+def signer(signature: Any, message: bytes) -> str | None:
+    """The public key behind a valid signature of the message; None for anything else."""
+    if not signature:
+        return None
     from cryptography.exceptions import InvalidSignature
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
     try:
-        Ed25519PublicKey.from_public_bytes(bytes.fromhex(signature["public_key"])).verify(
-            bytes.fromhex(signature["value"]), message
-        )
-    except (InvalidSignature, ValueError, KeyError):
-        return False
-    return True
+        public = Ed25519PublicKey.from_public_bytes(bytes.fromhex(signature["public_key"]))
+        public.verify(bytes.fromhex(signature["value"]), message)
+    except (InvalidSignature, ValueError, KeyError, TypeError):
+        return None
+    return signature["public_key"]

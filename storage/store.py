@@ -6,6 +6,7 @@ import json
 import os
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, TypeVar
 
@@ -14,12 +15,18 @@ from cyclecap.storage.backends import Archive, Backend, Folder, Remote
 
 FORMAT = 1
 DEFAULT_STORE = "cyclecap-store"
+EVIDENCE = "evidence.json"  # what an export holds, in its ZIP or in the folder that it was unpacked to
+_STRAYS = {"desktop.ini", "thumbs.db", "ehthumbs.db", "icon\r", "__macosx", "@eadir"}  # which file managers leave
 Record = dict[str, Any]
 T = TypeVar("T")
 
 
 class DamagedError(StoreError):
     """A file is missing, or is not what was written."""
+
+
+class DiskFullError(StoreError):
+    """Nothing more can be written."""
 
 
 def sha256(data: bytes) -> str:
@@ -55,16 +62,22 @@ def _checked(digest: str) -> str:
     return digest
 
 
+def located(location: str | os.PathLike[str]) -> str:
+    """A store's URL or absolute path, spelt in one way."""
+    text = os.fspath(location).removeprefix("file://")
+    return text.rstrip("/") if "://" in text else os.path.abspath(text)
+
+
 class Store:
     """A folder, an fsspec URL or an evidence file. With `create`, a store that does not exist is begun."""
 
     def __init__(self, location: str | os.PathLike[str], create: bool = False) -> None:
-        text = os.fspath(location).removeprefix("file://")
-        self.location = text.rstrip("/") if "://" in text else os.path.abspath(text)
+        self.location = text = located(location)
         self.backend: Backend = (Remote if "://" in text else Archive if os.path.isfile(text) else Folder)(
             self.location
         )
         self.is_evidence = isinstance(self.backend, Archive)
+        self.is_evidence |= isinstance(self.backend, Folder) and self.exists(EVIDENCE)
         if create and not self.exists("store.json") and not self.names("ledger"):
             self.create("store.json", canonical({"format": FORMAT}))
         if not self.exists("store.json") and not self.names("ledger"):
@@ -86,12 +99,12 @@ class Store:
         try:
             return action()
         except Exception as error:  # fsspec passes on each client library's own errors
-            if verb == "read" and isinstance(error, FileNotFoundError):
+            if verb == "read" and isinstance(error, FileNotFoundError | NotADirectoryError):
                 raise DamagedError(f"{path} is missing") from None
             if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
-                raise StoreError(
-                    f"the disk that holds {self.location} is full; free some space and run again. Earlier runs are "
-                    "intact"
+                raise DiskFullError(
+                    f"the disk that holds {self.location} is full; free some space, as `cyclecap clean` does, and run "
+                    "again. Earlier runs are intact"
                 ) from None
             kind = DamagedError if verb == "read" and self.is_evidence else StoreError
             raise kind(
@@ -108,7 +121,8 @@ class Store:
         return self._guarded("write", path, lambda: self.backend.create(path, data))
 
     def names(self, folder: str) -> list[str]:
-        return self._guarded("list", folder, lambda: self.backend.names(folder))
+        found = self._guarded("list", folder, lambda: self.backend.names(folder))
+        return [name for name in found if not name.startswith((".", "~$")) and name.casefold() not in _STRAYS]
 
     def remove(self, path: str) -> None:
         self._guarded("remove", path, lambda: self.backend.remove(path))
@@ -147,7 +161,10 @@ class Store:
         head, body = data[:88], data[88:-2]
         if head != b'{"checksum":"%b","record":' % sha256(body).encode() or data[-2:] != b"}\n":
             raise DamagedError(f"{path} does not match its checksum")
-        return json.loads(body)
+        with suppress(ValueError):
+            if isinstance(record := json.loads(body), dict):
+                return record
+        raise DamagedError(f"{path} is not a record")
 
     def numbers(self, folder: str) -> list[int]:
         """Of a folder of numbered records."""

@@ -1,6 +1,7 @@
 """The one mechanism behind every step: its key, reuse, schema check, writing and lineage."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -11,6 +12,7 @@ from cyclecap.exceptions import ServerError
 from cyclecap.notes import Kind, Note, collect_notes, note
 from cyclecap.records import Artifact, Inputs, NoteRecord, Parts, RawReference, StepIdentity, StepRecord, StepResult
 from cyclecap.sources.files import RawFile
+from cyclecap.storage import vouching
 from cyclecap.storage.artifacts import read_table, to_arrow, to_frame, write_table
 from cyclecap.storage.store import DamagedError, Store, artifact_path, canonical, now, sealed, sha256
 from cyclecap.tasks.code import code_hash, library_versions
@@ -21,7 +23,8 @@ class Call:
     """One run of a step, or of one chunk of it.
 
     It holds references to its inputs, never their content, so it travels to any worker. `settings` are the step's
-    own, by dotted path, and `store` is the store's location.
+    own, by dotted path, and `store` is the store's location. In a signed run, `trusted` lists the earlier results that
+    it may reuse, since no worker has the key; otherwise it is None, and any will do.
     """
 
     # Not a dataclass, which Prefect and Dask would each take apart and rebuild.
@@ -34,6 +37,7 @@ class Call:
         self.settings = settings
         self.store = store
         self.run_id = run_id
+        self.trusted: list[StepResult] | None = None
 
     def identity(self) -> StepIdentity:
         """What the result depends on, apart from the numeric libraries."""
@@ -53,15 +57,30 @@ class Call:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a call adds to the manifest."""
+    """What a call adds to the manifest, and its `result` if it computed one."""
 
     record: StepRecord
     notes: list[NoteRecord]
+    result: StepResult | None = None
 
 
 def note_record(entry: Note) -> NoteRecord:
     """A note as it is stored."""
     return {"kind": str(entry.kind), "subject": entry.subject, "message": entry.message}
+
+
+def trust_only_signed(call: Call, key: Any) -> None:
+    """Let a call reuse an earlier result only if this key signed it."""
+    call.trusted = []
+    with suppress(DamagedError):  # which `reuse` notes
+        record = Store(call.store).read_record(f"steps/{call.key()}.json")
+        if vouching.is_trusted("step", record, key):
+            call.trusted = [cast(StepResult, record)]
+
+
+def sign_result(store: str, result: StepResult, key: Any) -> None:
+    """Sign the record of a result that a call has just computed."""
+    Store(store).write(f"steps/{result['key']}.json", sealed(vouching.vouched("step", result, key)))
 
 
 def reuse(call: Call) -> Outcome | None:
@@ -72,7 +91,11 @@ def reuse(call: Call) -> Outcome | None:
         return None
     try:
         result = cast(StepResult, store.read_record(path))
-        if result["key"] != key:
+        if call.trusted is not None and result not in call.trusted:
+            if "signature" in result:  # one without is simply from a run that had no key
+                raise DamagedError(f"{path} does not bear this key's signature")
+            return None
+        if result.get("key") != key:
             raise DamagedError(f"{path} is the record of another step")
         for parts in result["outputs"].values():
             for part in parts:
@@ -99,7 +122,7 @@ def execute(call: Call, expected_key: str | None = None) -> Outcome:
     outputs, notes = _compute(call.step, call.inputs, call.settings, store)
     result: StepResult = {"key": key, "run_id": call.run_id, "outputs": outputs, "notes": notes}
     store.write(f"steps/{key}.json", sealed(result))
-    return Outcome(_record(call, result, started, clock, reused=False), [*map(note_record, damage), *notes])
+    return Outcome(_record(call, result, started, clock, reused=False), [*map(note_record, damage), *notes], result)
 
 
 def _compute(step: Step, inputs: Inputs, settings: dict[str, Any], store: Store) -> tuple[Parts, list[NoteRecord]]:

@@ -7,8 +7,9 @@ from support import Cli, free_port, wait_until
 
 from cyclecap.flows.server.embedded import _answers
 
-for name in ("PREFECT_API_URL", "CYCLECAP_SIGNING_KEY", "CYCLECAP_WEBHOOK", "FDIC_API_KEY", "CYCLECAP_FDIC_URL"):
-    os.environ.pop(name, None)
+for name in list(os.environ):
+    if name.startswith(("PREFECT_", "FDIC_", "CYCLECAP_")) and not name.startswith("CYCLECAP_TEST"):
+        del os.environ[name]
 os.environ.update(
     DO_NOT_TRACK="1", PREFECT_SERVER_ANALYTICS_ENABLED="false", NO_PROXY="127.0.0.1", no_proxy="127.0.0.1"
 )

@@ -23,7 +23,7 @@ class StandIn:
         self.faults, self.requests, self.posts = [], [], []
         self.tamper = lambda document: document
         self.banks = pd.read_csv(sample.path("synthetic_banks.csv")).to_dict("records")
-        self.history = None
+        self.history, self.has_fred, self.paths_posted = None, True, []
         self.stopping = threading.Event()
         handler = type("Handler", (_Handler,), {"service": self})
         self.server = ThreadingHTTPServer(("127.0.0.1", 0), handler)
@@ -114,6 +114,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def do_POST(self):
+        self.service.paths_posted.append(self.path)
         self.service.posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
         self._send(200, b"")
 
@@ -123,7 +124,8 @@ class _Handler(BaseHTTPRequestHandler):
         service.requests.append(asked)
         answer = service.institutions if address.path.endswith("/institutions") else service.financials
         body = (service.fred(asked) if address.path == "/fred" else json.dumps(answer(asked))).encode()
-        match service.faults.pop(0) if service.faults else None:
+        is_gone = address.path == "/fred" and not service.has_fred
+        match 404 if is_gone else service.faults.pop(0) if service.faults else None:
             case "hang":
                 service.stopping.wait(30)
             case "cut":

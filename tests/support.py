@@ -21,6 +21,7 @@ from cyclecap.cli.main import main
 from cyclecap.config.load import load_settings
 from cyclecap.runtime.run import Run
 from cyclecap.sources.files import RawFile
+from cyclecap.storage import signing
 from cyclecap.storage.artifacts import read_table
 from cyclecap.storage.store import Store
 
@@ -173,3 +174,15 @@ def post(url, body):
 def query(api, kind, **filters):
     """Prefect's own records."""
     return post(f"{api}/{kind}/filter", filters)
+
+
+def tiny_signed_project(folder, service):
+    """A config whose runs download from the stand-in, take a moment, and are signed with the key `folder/k`."""
+    if not (folder / "k").exists():
+        signing.generate(folder / "k")
+    (folder / "c.toml").write_text(
+        f'[[rates]]\nfdic = ["credit_cards"]\n[model]\norder = "0,1,0"\n[prepare]\nseasonal = "none"\n'
+        f'[pooled]\nenabled = false\n[detail]\nmax_series = 0\n[services]\nfdic_url = "{service.url}/banks"\n'
+        'retries = 0\n[execution]\nsigning_key = "k"\n[limits]\nmax_capital_increase = 0.5\n'
+    )
+    return folder / "c.toml"

@@ -16,12 +16,13 @@ from cyclecap.storage import runs
 from cyclecap.storage.store import Store
 
 
-def contents_of(store: Store, manifest: Manifest) -> Contents:
-    """A stored run with what changed since the run before it, or why that is not known."""
+def contents_of(store: Store, manifest: Manifest, since: str | None = None) -> Contents:
+    """A stored run with what changed `since` another, by default the run before it; or why that is not known."""
+    since = since or manifest["previous_run"]
     comparison, obstacle = None, ""
     try:
-        if manifest["previous_run"] and manifest["status"] == "completed":
-            previous = runs.load(store, manifest["previous_run"], tables=True)
+        if since and manifest["status"] == "completed":
+            previous = runs.load(store, since, tables=True)
             figures, differing = changed_figures(store, previous, manifest), differences(previous, manifest)
             comparison = Comparison(Contents(previous, StoredTables(store, previous)), figures, differing, None)
             comparison = replace(comparison, capital=capital_changes(store, previous, manifest))

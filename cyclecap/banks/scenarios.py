@@ -14,8 +14,8 @@ from cyclecap import periods
 from cyclecap.basel.regimes import ASSET_CLASSES
 from cyclecap.coverage.books import Book, books
 from cyclecap.coverage.cautions import book_record
+from cyclecap.coverage.fitting import fit_window
 from cyclecap.coverage.portfolio import joint_loss
-from cyclecap.coverage.prepare import fit_window
 from cyclecap.exceptions import InputError, listed, suggest
 from cyclecap.models.base import LossModel
 from cyclecap.models.pooled.references import ALL_LOANS, evident_type

@@ -13,7 +13,7 @@ import pandas as pd
 from cyclecap import periods
 from cyclecap.basel.capital import basel_capital
 from cyclecap.coverage.against_basel import terms_by_name
-from cyclecap.coverage.prepare import fit_window
+from cyclecap.coverage.fitting import fit_window
 from cyclecap.coverage.quick_year import year_quantiles
 from cyclecap.exceptions import listed
 from cyclecap.models.base import LossModel

@@ -1,6 +1,6 @@
 """From loss rates to the probit series that a model is fitted to."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,10 @@ from scipy.special import ndtri
 from cyclecap import periods
 from cyclecap.arrays import Bools, Floats, blocks
 from cyclecap.exceptions import InputError, listed
-from cyclecap.models.base import FittedModel, LossModel
 from cyclecap.models.seasons import MIN_YEARS, Seasonal, has_enough_years, seasonal_factors
-from cyclecap.notes import Kind, collect_notes, note
+from cyclecap.notes import Kind, note
 
-__all__ = ["Gaps", "Nonpositive", "Seasonal", "fit_window", "in_window", "prepare", "prepare_for"]
+__all__ = ["Gaps", "Nonpositive", "Seasonal", "in_window", "prepare"]
 
 Nonpositive = Literal["exclude", "floor", "error"]
 Gaps = Literal["skip", "error"]
@@ -142,19 +141,3 @@ def in_window(rates: pd.DataFrame, start: str | None, end: str | None) -> pd.Dat
     if lost := [name for name in rates["series"].unique() if name not in left]:
         note(Kind.UNFITTED, listed(lost), f"has no rates in the window {start or 'start'} to {end or 'end'}")
     return kept
-
-
-def prepare_for(model: LossModel, rates: pd.DataFrame, **treatment: Any) -> pd.DataFrame:
-    """`prepare`, except that nothing is adjusted or left out for a model that takes any rate."""
-    if not model.takes_any_rate:
-        return prepare(rates, **treatment)
-    kept = in_window(rates, treatment.get("start"), treatment.get("end"))
-    with collect_notes():  # they tell of probits that the model does not use
-        return prepare(kept, seasonal="none", gaps=treatment.get("gaps", "skip"))
-
-
-def fit_window(model: LossModel, rates: pd.DataFrame, **treatment: Any) -> FittedModel:
-    """A model fitted to the `rates` table, with the keywords of `prepare`; quicker where nothing needs preparing."""
-    if model.takes_any_rate:
-        return model.fit(in_window(rates, treatment.get("start"), treatment.get("end")))
-    return model.fit(prepare(rates, **treatment))

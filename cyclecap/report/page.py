@@ -86,7 +86,7 @@ def _stored_tables(c: Contents, views: tuple[View, ...]) -> list[_Table]:
 def _change_tables(c: Contents) -> list[_Table]:
     if c.comparison is None or (figures := c.comparison.figures).empty:
         return []
-    source = f"cyclecap diff {c.manifest['previous_run']} {c.manifest['run_id']}"
+    source = f"cyclecap diff {c.comparison.previous.manifest['run_id']} {c.manifest['run_id']}"
     shown = figures[_CHANGES].assign(figure=figures["figure"].map(heading))
     shown = shown.rename(columns={"shown_before": "before", "shown_after": "after"})
     tables = [

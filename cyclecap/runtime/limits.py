@@ -1,13 +1,12 @@
-"""Risk-appetite limits, and the webhook that hears of breaches and failures."""
+"""Risk-appetite limits."""
 
-import os
 from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from cyclecap.config.settings import HELD_LIMITS, Limits, Settings
+from cyclecap.config.settings import HELD_LIMITS, Settings
 from cyclecap.exceptions import listed
 from cyclecap.notes import Kind, note
 from cyclecap.records import Breach, Manifest, Parts
@@ -15,7 +14,6 @@ from cyclecap.storage.artifacts import read_table
 from cyclecap.storage.store import Store
 from cyclecap.text import money, percent
 
-WEBHOOK_VARIABLE = "CYCLECAP_WEBHOOK"
 MOST_SENT = 100  # breaches in one alert or event
 _KEY = ["model", "subject", "horizon_periods", "rule", "level"]
 
@@ -145,18 +143,3 @@ def _of_capital_needed(settings: Settings, store: Store, tables: Parts, previous
                 }
             )
     return found
-
-
-def alert(limits: Limits, event: str, text: str, **details: object) -> str | None:
-    """Posts JSON to the webhook, if there is one. Returns what went wrong, without the address."""
-    url = limits.webhook or os.environ.get(WEBHOOK_VARIABLE)
-    if not url:
-        return None
-    import httpx
-
-    try:
-        with httpx.Client(transport=httpx.HTTPTransport(retries=2), timeout=10) as client:
-            status = client.post(url, json={"event": event, "text": text, **details}).status_code
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
-        return f"the webhook could not be reached ({type(error).__name__})"
-    return None if status < 300 else f"the webhook answered HTTP {status}"

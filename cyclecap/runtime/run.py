@@ -12,9 +12,11 @@ from cyclecap.exceptions import CyclecapError, StoreError, listed
 from cyclecap.notes import Kind, Note, collect_notes, note
 from cyclecap.records import Manifest, Source, Trigger
 from cyclecap.runtime import limits, provenance
+from cyclecap.runtime.alerts import alert
+from cyclecap.runtime.health import Health
 from cyclecap.runtime.pipeline import Pipeline
-from cyclecap.runtime.sources import Fetch, fetch_directly, gather
-from cyclecap.storage import presence, runs, signing
+from cyclecap.runtime.sources import Fetch, Gathering, fetch_directly
+from cyclecap.storage import presence, runs, signing, vouching
 from cyclecap.storage.artifacts import read_arrow
 from cyclecap.storage.store import DEFAULT_STORE, FORMAT, DamagedError, Store, now
 from cyclecap.tasks.execute import Call, Outcome, note_record, reuse
@@ -101,11 +103,26 @@ class OpenRun:
         self.pipeline = Pipeline.resume(self.settings, self.store.location, self.manifest)
 
     def gather(self, offline: bool = False, fetch: Fetch = fetch_directly) -> None:
-        """Get the raw inputs into the store, unless the run has them. `offline` takes the last downloads."""
-        if not self.manifest["sources"]:
-            with self._noting():
-                sources = gather(self.settings, self.store, offline, fetch)
-            self.use_sources(sources)
+        """Get the raw inputs into the store, unless the run has them. `offline` takes the last downloads.
+
+        A run that nobody started does not wait for a source that fails: it takes its last vintage, and says so.
+        """
+        if self.manifest["sources"]:
+            return
+        key, is_unattended = vouching.key_of(self.manifest["run_id"]), self.manifest["trigger"] != "manual"
+        with self._noting():
+            gathered = Gathering(self.settings, self.store, key, fetch)
+            sources = gathered.sources(offline)
+            failing = list(gathered.failures)
+            if not is_unattended:
+                gathered.raise_failures()
+            elif offline:
+                last_poll = Health(self.store.location, self.settings.name, self.settings.limits).last("poll")
+                failing = last_poll.get("failing", [])
+            for source in (source for source in sources if source["name"] in failing):
+                since = source["retrieved"][:10]
+                note(Kind.STALE, source["name"], f"could not be downloaded, so its vintage of {since} is used")
+        self.use_sources(sources)
 
     def reuse_everything(self) -> bool:
         """Take every step from earlier runs if every step is there, and otherwise change nothing."""
@@ -138,7 +155,7 @@ class OpenRun:
             manifest["models"] = read_arrow(self.store, pipeline.tables["models"]).select(_MODEL_COLUMNS).to_pylist()
         with self._noting():
             try:
-                previous = runs.last_completed(self.store, self.settings.name)
+                previous = runs.last_completed(self.store, self.settings.name, vouching.key_of(manifest["run_id"]))
                 manifest["breaches"] = limits.breaches(self.settings, self.store, pipeline.tables, previous)
                 manifest["previous_run"] = previous["run_id"] if previous else None
             except DamagedError as error:
@@ -150,7 +167,7 @@ class OpenRun:
 class Run(OpenRun):
     """A new run, as a context manager: however the block ends, the run is sealed with that status.
 
-    It alone holds the secrets: the signing key, and the webhook that it alerts.
+    It alone holds the secrets: the signing key, which it lends to its own threads, and where alerts go.
 
     Args:
         settings: What to compute.
@@ -163,9 +180,11 @@ class Run(OpenRun):
         self, settings: Settings, store: Store, trigger: Trigger = "manual", reasons: Iterable[str] = ()
     ) -> None:
         self._key = signing.private_key(settings.execution.signing_key)
-        self._limits = settings.limits
+        self._health = Health(store.location, settings.name, settings.limits)
         self._stack = ExitStack()
-        super().__init__(store, _first_manifest(settings, trigger, list(reasons)))
+        manifest = _first_manifest(settings, trigger, list(reasons))
+        self._hold = vouching.hold_key(manifest["run_id"], self._key)
+        super().__init__(store, manifest)
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -197,15 +216,29 @@ class Run(OpenRun):
                     raise
 
     def _alert(self) -> str | None:
-        """Tell the webhook of a failure or of breaches. What went wrong with that comes back."""
-        run_id, breaches = self.manifest["run_id"], self.manifest["breaches"]
+        """Tell of a failure, a recovery or breaches. What went wrong with that comes back.
+
+        A run that nobody started is tried again at every poll, so each kind of its failures is told once.
+        """
+        run_id, breaches, health = self.manifest["run_id"], self.manifest["breaches"], self._health
+        is_unattended = self.manifest["trigger"] != "manual"
         if self.manifest["status"] == "failed":
-            text = f"cyclecap run failed: {self.manifest['error']}"
-            return limits.alert(self._limits, "failure", text, run_id=run_id)
+            text = failure_text(self.manifest["error"])
+            if is_unattended:
+                return health.failed("run", text, run_id)
+            return alert(health.limits, "failure", text, run_id=run_id)
+        problem = None
+        if self.manifest["status"] == "completed" and health.last("run").get("ok") is False:
+            problem = health.succeeded("run", f"run {run_id} completed", run_id)
         if breaches:
             text = f"cyclecap: {len(breaches)} limits are breached, such as {breaches[0]['message']}"
-            return limits.alert(self._limits, "breach", text, run_id=run_id, breaches=breaches[: limits.MOST_SENT])
-        return None
+            problem = alert(health.limits, "breach", text, run_id=run_id, breaches=breaches[: limits.MOST_SENT])
+        return problem
+
+
+def failure_text(error: object) -> str:
+    """The alert for a run that failed, with this error or its message."""
+    return f"cyclecap run failed: {error if isinstance(error, CyclecapError | str) else repr(error)}"
 
 
 def _first_manifest(settings: Settings, trigger: Trigger, reasons: list[str]) -> Manifest:

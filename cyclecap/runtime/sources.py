@@ -2,30 +2,29 @@
 
 import os
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from cyclecap import periods, sample
 from cyclecap.banks.finding import NoSuchBank, choose_bank
 from cyclecap.banks.scenarios import GROWTH_YEARS
 from cyclecap.config.settings import Settings
 from cyclecap.config.sources import OneBank, RateSource, Services
-from cyclecap.exceptions import InputError, SourceError, listed
+from cyclecap.exceptions import InputError, SourceError
 from cyclecap.records import Source
+from cyclecap.runtime.keeping import Acceptance, Window, keep, note_accepted
 from cyclecap.sources.files import load
-from cyclecap.sources.revisions import revisions, within_history
 from cyclecap.storage import vintages
-from cyclecap.storage.artifacts import write_table
-from cyclecap.storage.store import DamagedError, Record, Store, now, raw_path, sha256
+from cyclecap.storage.store import Record, Store, now, raw_path
 from cyclecap.tasks.adequacy import BANK_ROW_FILES, SCENARIO_FILES
 from cyclecap.tasks.ingest import BANK_FILES, RATE_FILES, TRANSITION_FILES
 from cyclecap.tasks.step import Files
-from cyclecap.tasks.tables import REVISIONS
 
 if TYPE_CHECKING:
     from cyclecap.sources.downloads import Download
     from cyclecap.sources.http import Client
 
 BANK_ROWS, BANK_HISTORY = "fdic:banks:", "fdic:bank:"
+LATEST_QUARTER = "fdic:latest-quarter"
 T = TypeVar("T")
 
 
@@ -62,41 +61,6 @@ def _client(services: Services, keyed: bool) -> "Client":
     return Client(services.timeout_seconds, services.retries, services.backoff_seconds, key or None)
 
 
-def sync_banks(settings: Settings, store: Store, quarter: str, fetch: Fetch = fetch_directly) -> Record:
-    """Download every insured bank's row for a quarter, and return its latest vintage."""
-    from cyclecap.sources.downloads import bank_rows
-
-    if periods.parse(quarter).per_year != 4:
-        raise InputError(f"bank rows are by quarter, such as 2007Q4, not {quarter}")
-    label, services = periods.label(*periods.parse(quarter)), settings.services
-    name = BANK_ROWS + label
-
-    def request(client: "Client") -> "Download":
-        return bank_rows(client, services.fdic_url, name, label, services.page_size)
-
-    return _keep(store, fetch(name, _client(settings.services, keyed=True), request))
-
-
-def _sync_rates(settings: Settings, store: Store, source: RateSource, fetch: Fetch) -> Record:
-    from cyclecap.sources.downloads import fred_series, industry_rates
-
-    def request(client: "Client") -> "Download":
-        if source.fred:
-            return fred_series(client, settings.services.fred_url, source.key, source.fred, source.unit)
-        return industry_rates(client, settings.services.fdic_url, source.key, source.fdic, source.basis or "gross")
-
-    return _keep(store, fetch(source.key, _client(settings.services, keyed=not source.fred), request))
-
-
-def _latest_quarter(settings: Settings, fetch: Fetch) -> str:
-    from cyclecap.sources.downloads import latest_quarter
-
-    url = settings.services.fdic_url
-    return fetch(
-        "fdic:latest-quarter", _client(settings.services, keyed=True), lambda client: latest_quarter(client, url)
-    )
-
-
 def find_bank(services: Services, who: str) -> str:
     """The certificate number of the one bank that a name means, asking the FDIC. Open banks go before closed ones."""
     from cyclecap.sources.downloads import institutions_named
@@ -110,110 +74,149 @@ def find_bank(services: Services, who: str) -> str:
         return choose_bank(who, found, "the FDIC's register")
 
 
-def _sync_one_bank(settings: Settings, bank: OneBank, store: Store, fetch: Fetch) -> list[Record]:
-    """The bank's history, then every bank's rows at its date and three years before, as peers."""
-    from cyclecap.sources.downloads import bank_history
+class Gathering:
+    """One visit to a config's sources. One that fails holds back no other, and its last vintage stands in for it.
 
-    found, quarter = [], bank.as_of
-    if (cert := bank.who) is not None:
-        name, url = BANK_HISTORY + cert, settings.services.fdic_url
-        client = _client(settings.services, keyed=True)
-        found.append(_keep(store, fetch(name, client, lambda client: bank_history(client, url, name, cert))))
-        quarter = min(quarter or "9", found[0]["last_period"])
-    quarters = _bank_quarters(quarter or _latest_quarter(settings, fetch))
-    return found + [sync_banks(settings, store, wanted, fetch) for wanted in quarters]
+    Args:
+        settings: Name the sources.
+        store: Keeps them.
+        key: Signs each vintage; only vintages that it has signed are then taken from the store.
+        fetch: Makes each request.
+        accept: The doubtful downloads that the operator accepts.
 
+    Attributes:
+        failures: The error of each source that failed, by its name.
+    """
 
-def _downloads(settings: Settings, store: Store, fetch: Fetch) -> list[tuple[Files, Record]]:
-    """Each source's latest vintage, downloaded now, with the group of files that it belongs to."""
-    found = [(RATE_FILES, _sync_rates(settings, store, source, fetch)) for source in settings.rates if not source.file]
-    if settings.banks and settings.banks.download:
-        quarter = settings.banks.as_of or _latest_quarter(settings, fetch)
-        found += [(BANK_FILES, sync_banks(settings, store, wanted, fetch)) for wanted in _bank_quarters(quarter)]
-    if settings.bank and not settings.bank.rows:
-        found += [(BANK_ROW_FILES, vintage) for vintage in _sync_one_bank(settings, settings.bank, store, fetch)]
-    return found
+    def __init__(
+        self,
+        settings: Settings,
+        store: Store,
+        key: Any = None,
+        fetch: Fetch = fetch_directly,
+        accept: Acceptance | None = None,
+    ) -> None:
+        self.settings, self.store, self.key, self.fetch = settings, store, key, fetch
+        self.accept = accept or Acceptance()
+        self.failures: dict[str, str] = {}
+        self._offline = False
 
+    def raise_failures(self) -> None:
+        """Raises `SourceError` if any source has failed."""
+        if self.failures:
+            raise SourceError("\n".join(self.failures.values()))
 
-def sync(settings: Settings, store: Store, fetch: Fetch = fetch_directly) -> list[Record]:
-    """Download every source. Each one's latest vintage comes back, with `change` as `unchanged` if it is not new."""
-    return [vintage for _, vintage in _downloads(settings, store, fetch)]
+    def _failed(self, name: str, error: SourceError) -> None:
+        self.failures[name] = str(error) if name in str(error) else f"{name}: {error}"
 
-
-def _keep(store: Store, download: "Download") -> Record:
-    """Checks a download, and keeps it unless its bytes are those of the last vintage."""
-    values = download.values(download.data)
-    while True:
-        earlier = vintages.history(store, download.name)
-        vintage: Record = {
-            "name": download.name,
-            "vintage": len(earlier) + 1,
-            "origin": download.origin,
-            "retrieved": now(),
-            "bytes": len(download.data),
-            "digest": sha256(values.to_csv(index=False).encode()),
-            "last_period": values["period"].max(),
-            "change": "first",
-            "revised_values": 0,
-            "revisions": [],
-        }
-        if earlier and earlier[-1]["sha256"] == sha256(download.data):
-            store.put(raw_path, download.data)  # mends a damaged copy
-            return earlier[-1] | {"change": "unchanged", "revised_values": 0}
-        if earlier and earlier[-1]["digest"] == vintage["digest"]:
-            vintage["change"] = "same data"
-        elif earlier:
-            try:
-                old = download.values(store.read_raw(earlier[-1]["sha256"]))
-            except DamagedError as error:
-                raise DamagedError(
-                    f"{download.name} cannot be compared with its last vintage: {error}; restore that file"
-                ) from None
-            if lost := sorted(set(old["period"]) - set(values["period"])):
-                raise SourceError(f"{download.name}: the answer lacks {listed(lost)}, which the last vintage has")
-            revised, extended = revisions(old, values), vintage["last_period"] > earlier[-1]["last_period"]
-            revised_too = len(revised) or not (extended or within_history(values, old).all())
-            changes = ["new quarter"] if extended else []
-            if revised_too:
-                changes.append("revised history")
-            vintage["change"] = " and ".join(changes) or "same data"
-            vintage |= {
-                "revised_values": len(revised),
-                "revisions": [write_table(store, revised, REVISIONS)] if len(revised) else [],
-            }
-        vintage["sha256"] = store.put(raw_path, download.data)
-        if vintages.add(store, vintage):
-            return vintage
-
-
-def _last_downloads(settings: Settings, store: Store) -> list[tuple[Files, Record]]:
-    """What `_downloads` gave last time."""
-
-    def last(name: str) -> Record:
-        if not (history := vintages.history(store, name)):
+    def _last(self, name: str) -> Record | None:
+        vintage = vintages.last(self.store, name)
+        if vintage is None and self._offline:
             raise InputError(f"{name} has not been downloaded; run `cyclecap sync`, or leave out --offline")
-        return history[-1]
+        if vintage is not None and not vintages.is_trusted(self.store, vintage, self.key):
+            raise InputError(
+                f"the last vintage of {name} is not signed with the key; `cyclecap sync` makes one that is"
+            )
+        return vintage
 
-    def all_banks(quarter: str | None) -> list[Record]:
-        held = [vintage["last_period"] for vintage in vintages.history(store) if vintage["name"].startswith(BANK_ROWS)]
-        quarter = quarter or max(held, default=None)
-        return [last(BANK_ROWS + wanted) for wanted in (_bank_quarters(quarter) if quarter else [""])]
+    def _latest(
+        self, name: str, request: Callable[["Client"], "Download"], is_fdic: bool = True, window: Window = (None, None)
+    ) -> Record | None:
+        if not self._offline:
+            try:
+                download = self.fetch(name, _client(self.settings.services, keyed=is_fdic), request)
+                return keep(self.store, download, self.key, window, self.accept)
+            except SourceError as error:
+                self._failed(name, error)
+        return self._last(name)
 
-    found = [(RATE_FILES, last(source.key)) for source in settings.rates if not source.file]
-    if settings.banks and settings.banks.download:
-        found += [(BANK_FILES, vintage) for vintage in all_banks(settings.banks.as_of)]
-    if (bank := settings.bank) and not bank.rows:
-        own = [] if bank.who is None else [last(BANK_HISTORY + bank.who)]
-        quarter = min(bank.as_of or "9", own[0]["last_period"]) if own else bank.as_of
-        found += [(BANK_ROW_FILES, vintage) for vintage in (*own, *all_banks(quarter))]
-    return found
+    def _rates(self, source: RateSource) -> Record | None:
+        from cyclecap.sources.downloads import fred_series, industry_rates
+
+        services, prepare = self.settings.services, self.settings.prepare
+
+        def request(client: "Client") -> "Download":
+            if source.fred:
+                return fred_series(client, services.fred_url, source.key, source.fred, source.unit)
+            return industry_rates(client, services.fdic_url, source.key, source.fdic, source.basis or "gross")
+
+        return self._latest(source.key, request, not source.fred, (prepare.start, prepare.end))
+
+    def bank_rows(self, quarter: str) -> Record | None:
+        """The latest vintage of every insured bank's row for a quarter."""
+        from cyclecap.sources.downloads import bank_rows
+
+        if periods.parse(quarter).per_year != 4:
+            raise InputError(f"bank rows are by quarter, such as 2007Q4, not {quarter}")
+        label, services = periods.label(*periods.parse(quarter)), self.settings.services
+        name = BANK_ROWS + label
+        return self._latest(name, lambda client: bank_rows(client, services.fdic_url, name, label, services.page_size))
+
+    def _newest_kept_quarter(self) -> str | None:
+        held = (vintage for vintage in vintages.history(self.store) if vintage["name"].startswith(BANK_ROWS))
+        return max((vintage["last_period"] for vintage in held), default=None)
+
+    def _all_banks(self, quarter: str | None) -> list[Record | None]:
+        """Every bank's rows at a quarter, by default the latest that can be had, and three years before."""
+        from cyclecap.sources.downloads import latest_quarter
+
+        services = self.settings.services
+        if quarter is None and not self._offline:
+            try:
+                client = _client(services, keyed=True)
+                newest = self.fetch(LATEST_QUARTER, client, lambda client: latest_quarter(client, services.fdic_url))
+            except SourceError as error:
+                self._failed(LATEST_QUARTER, error)
+            else:
+                if all(found := [self.bank_rows(wanted) for wanted in _bank_quarters(newest)]):
+                    return found
+        if quarter is not None:
+            return [self.bank_rows(wanted) for wanted in _bank_quarters(quarter)]
+        kept = self._newest_kept_quarter()
+        return [self._last(BANK_ROWS + wanted) for wanted in (_bank_quarters(kept) if kept else [""])]
+
+    def _one_bank(self, bank: OneBank) -> list[Record | None]:
+        """The bank's history, then every bank's rows at its date, as peers."""
+        from cyclecap.sources.downloads import bank_history
+
+        if (cert := bank.who) is None:
+            return self._all_banks(bank.as_of)
+        name, url = BANK_HISTORY + cert, self.settings.services.fdic_url
+        own = self._latest(name, lambda client: bank_history(client, url, name, cert))
+        return [own, *self._all_banks(min(bank.as_of or "9", own["last_period"]))] if own else [None]
+
+    def downloads(self, offline: bool = False) -> list[tuple[Files, Record]]:
+        """Each source's latest vintage, with its group of files. `offline` asks no service.
+
+        Raises:
+            SourceError: A source has failed that has no vintage to stand in.
+        """
+        settings, self._offline = self.settings, offline
+        found = [(RATE_FILES, self._rates(source)) for source in settings.rates if not source.file]
+        if settings.banks and settings.banks.download:
+            found += [(BANK_FILES, vintage) for vintage in self._all_banks(settings.banks.as_of)]
+        if settings.bank and not settings.bank.rows:
+            found += [(BANK_ROW_FILES, vintage) for vintage in self._one_bank(settings.bank)]
+        present = [(group, vintage) for group, vintage in found if vintage is not None]
+        if len(present) < len(found):
+            self.raise_failures()
+        for _, vintage in present:
+            note_accepted(vintage)
+        return present
+
+    def sources(self, offline: bool = False) -> list[Source]:
+        """Get every raw input into the store, and describe each for the manifest."""
+        downloaded = [_source_of(group, vintage) for group, vintage in self.downloads(offline)]
+        files = dict.fromkeys(_local_files(self.settings))
+        return [*downloaded, *(_keep_file(self.store, group, file) for group, file in files)]
 
 
-def gather(settings: Settings, store: Store, offline: bool, fetch: Fetch = fetch_directly) -> list[Source]:
-    """Get every raw input into the store, and describe each for the manifest. `offline` takes the last downloads."""
-    downloaded = _last_downloads(settings, store) if offline else _downloads(settings, store, fetch)
-    local = [_keep_file(store, group, file) for group, file in dict.fromkeys(_local_files(settings))]
-    return [*(_source_of(group, vintage) for group, vintage in downloaded), *local]
+def gather(settings: Settings, store: Store, offline: bool) -> list[Source]:
+    """Every raw input, for work that is not signed. `offline` takes the last downloads."""
+    gathering = Gathering(settings, store)
+    sources = gathering.sources(offline)
+    gathering.raise_failures()
+    return sources
 
 
 def _source_of(group: Files, vintage: Record) -> Source:

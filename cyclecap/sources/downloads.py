@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,12 +22,16 @@ from cyclecap.sources.rates import Unit, read_rates
 
 @dataclass(frozen=True)
 class Download:
-    """`values` reads bytes of this source into `series`, `period` and `value`, and refuses what is not whole."""
+    """`values` reads bytes of this source into `series`, `period` and `value`, and refuses what is not whole.
+
+    `doubts` says what may be wrong with single periods, and gives the period of each.
+    """
 
     name: str
     origin: str
     data: bytes
     values: Callable[[bytes], pd.DataFrame]
+    doubts: dict[str, str] = field(default_factory=dict)
 
 
 def _reader(read: Callable[[bytes], pd.DataFrame]) -> Callable[[bytes], pd.DataFrame]:
@@ -51,7 +56,8 @@ def industry_rates(client: Client, base: str, name: str, portfolios: Sequence[st
         "limit": 0,
     }
     data, origin = client.get(f"{base.rstrip('/')}/financials", query)
-    return Download(name, origin, data, _reader(lambda data: fdic.read_aggregate(data, portfolios, basis)))
+    doubts = fdic.aggregate_doubts(data, portfolios, basis)
+    return Download(name, origin, data, _reader(lambda data: fdic.read_aggregate(data, portfolios, basis)), doubts)
 
 
 def fred_series(client: Client, url: str, name: str, series: str, unit: Unit | None) -> Download:
@@ -69,36 +75,49 @@ def latest_quarter(client: Client, base: str) -> str:
     return fdic.quarter_of(rows[0].get("REPDTE") if rows else None)
 
 
-def bank_rows(client: Client, base: str, name: str, quarter: str, page_size: int) -> Download:
-    """Every insured bank in one quarter, as a JSON list of the pages."""
+def _every_bank(
+    client: Client, base: str, quarter: str, fields: Sequence[str], page_size: int
+) -> tuple[list[bytes], list[dict[str, Any]], str]:
+    """The pages, the rows, and the first page's address."""
 
-    def page(of: str, offset: int, limit: int) -> tuple[bytes, str]:
+    def page(offset: int) -> tuple[bytes, str]:
         query: dict[str, str | int] = {
-            "filters": f"REPDTE:{fdic.report_date(of)} AND {INSURED}",
-            "fields": ",".join(ROW_FIELDS),
+            "filters": f"REPDTE:{fdic.report_date(quarter)} AND {INSURED}",
+            "fields": ",".join(fields),
         }
         return client.get(
             f"{base.rstrip('/')}/financials",
-            query | {"sort_by": "CERT", "sort_order": "ASC", "limit": limit, "offset": offset},
+            query | {"sort_by": "CERT", "sort_order": "ASC", "limit": page_size, "offset": offset},
         )
 
-    data, origin = page(quarter, 0, page_size)
+    data, origin = page(0)
     pages, (rows, meta) = [data], fdic.answer(data)
-    if not rows:
-        raise SourceError(f"FDIC: {quarter} has no rows, so it is not published yet")
     while len(rows) < meta["total"]:
-        pages.append(page(quarter, len(rows), page_size)[0])
+        pages.append(page(len(rows))[0])
         more, later = fdic.answer(pages[-1])
         if not more or (later["total"], later.get("index")) != (meta["total"], meta.get("index")):
             raise SourceError(
                 f"FDIC: {quarter} stopped or changed after {len(rows):,} of {meta['total']:,} banks; try later"
             )
         rows += more
-    before = fdic.answer(page(periods.shifted(quarter, -1), 0, 1)[0])[1]["total"]
-    fdic.check_whole_quarter(quarter, "banks", len(rows), before, fdic.PARTIAL_BANKS)
-    for field in (*BANK_AMOUNTS.values(), *BANK_LOANS):
-        if not any(row.get(field) for row in rows):
-            raise SourceError(f"FDIC: the field {field} is dropped, or zero for every bank, in {quarter}")
+    return pages, rows, origin
+
+
+def _loans(rows: list[dict[str, Any]]) -> float:
+    return pd.to_numeric(pd.Series([row.get(fdic.TOTAL_LOANS) for row in rows]), errors="coerce").sum()
+
+
+def bank_rows(client: Client, base: str, name: str, quarter: str, page_size: int) -> Download:
+    """Every insured bank in one quarter, as a JSON list of the pages."""
+    pages, rows, origin = _every_bank(client, base, quarter, ROW_FIELDS, page_size)
+    if not rows:
+        raise SourceError(f"FDIC: {quarter} has no rows, so it is not published yet")
+    for needed in (*BANK_AMOUNTS.values(), *BANK_LOANS):
+        if not any(row.get(needed) for row in rows):
+            raise SourceError(f"FDIC: the field {needed} is dropped, or zero for every bank, in {quarter}")
+    before = _every_bank(client, base, periods.shifted(quarter, -1), ("CERT", fdic.TOTAL_LOANS), page_size)[1]
+    doubts = fdic.partly_loaded(quarter, "banks", len(rows), len(before), fdic.PARTIAL_BANKS)
+    doubts |= fdic.partly_loaded(quarter, "thousand dollars of loans", _loans(rows), _loans(before), fdic.PARTIAL_LOANS)
 
     def amounts(data: bytes) -> pd.DataFrame:
         banks, books = read_banks([RawFile(name, data)])
@@ -110,7 +129,7 @@ def bank_rows(client: Client, base: str, name: str, quarter: str, page_size: int
         )
         return table.assign(series="bank " + table["cert"] + " " + table["item"])
 
-    return Download(name, origin, b"[" + b",".join(pages) + b"]", _reader(amounts))
+    return Download(name, origin, b"[" + b",".join(pages) + b"]", _reader(amounts), doubts)
 
 
 def bank_history(client: Client, base: str, name: str, cert: str) -> Download:

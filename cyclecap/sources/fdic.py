@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from cyclecap.sources.fdic_fields import PORTFOLIOS, charge_off_fields
 # Since 1984 the number of banks has never fallen by 2% in a quarter.
 PARTIAL_BANKS = 0.96
 PARTIAL_LOANS = 0.95
-_TOTAL_LOANS = PORTFOLIOS["all_loans"][0][0]
+TOTAL_LOANS = PORTFOLIOS["all_loans"][0][0]
 
 
 def quarter_of(report_date: Any) -> str:
@@ -42,17 +43,19 @@ def answer(data: bytes) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         ) from None
 
 
+def _fields(portfolios: Sequence[str], basis: str) -> list[str]:
+    return [field for name in portfolios for field in (*PORTFOLIOS[name][0], *charge_off_fields(name, basis))]
+
+
 def aggregate_fields(portfolios: Sequence[str], basis: str) -> list[str]:
-    wanted = [field for name in portfolios for field in (*PORTFOLIOS[name][0], *charge_off_fields(name, basis))]
-    return list(dict.fromkeys([*wanted, _TOTAL_LOANS]))
+    return list(dict.fromkeys([*_fields(portfolios, basis), TOTAL_LOANS]))
 
 
-def check_whole_quarter(quarter: str, what: str, found: float, before: float, share: float) -> None:
-    if found < share * before:
-        raise SourceError(
-            f"FDIC: {quarter} looks partly loaded: {found:,.0f} {what} against {before:,.0f} a quarter earlier; try "
-            "later"
-        )
+def partly_loaded(quarter: str, what: str, found: float, before: float, share: float) -> dict[str, str]:
+    """A doubt, with its quarter, if that quarter has under this share of what the one before had."""
+    if not found < share * before:
+        return {}
+    return {f"{quarter} looks partly loaded: {found:,.0f} {what} against {before:,.0f} a quarter earlier": quarter}
 
 
 def _aggregates(data: bytes) -> pd.DataFrame:
@@ -69,32 +72,48 @@ def _aggregates(data: bytes) -> pd.DataFrame:
             f"FDIC: the aggregate is truncated: its quarters count {table['count'].sum():,} filings of "
             f"{meta['total']:,}"
         )
-    for before, quarter in zip(table.index, table.index[1:], strict=False):
-        if periods.shifted(before, 1) != quarter:
-            raise SourceError(f"FDIC: the aggregate goes from {before} to {quarter}")
-        check_whole_quarter(quarter, "banks", table["count"][quarter], table["count"][before], PARTIAL_BANKS)
-    if len(table) > 1 and f"sum_{_TOTAL_LOANS}" in table:
-        before, last = table[f"sum_{_TOTAL_LOANS}"].iloc[-2:]
-        check_whole_quarter(table.index[-1], "thousand dollars of loans", last, before, PARTIAL_LOANS)
+    if table.index.has_duplicates:
+        raise SourceError(f"FDIC: the aggregate has {table.index[table.index.duplicated()][0]} twice")
     return table
 
 
-def _collected(table: pd.DataFrame, field: str) -> pd.Series:
-    """A field's sums from the quarter in which the FDIC began to collect it; before that they are zeros."""
+def _sums(table: pd.DataFrame, field: str) -> pd.Series:
+    """A field's sums. A zero is none: so the FDIC shows the quarters in which it did not collect the field."""
     if f"sum_{field}" not in table:
         raise SourceError(f"FDIC: the answer has dropped the field {field}")
-    sums = table[f"sum_{field}"]
-    absent = sums.fillna(0) == 0
-    if absent.all():
+    sums = table[f"sum_{field}"].replace(0, np.nan)
+    if sums.isna().all():
         raise SourceError(f"FDIC: the field {field} is zero in every quarter, so it is not collected")
-    early = absent.cummin()
-    if (absent & ~early).any():
-        raise SourceError(f"FDIC: the field {field} is zero or missing in {listed(sums.index[absent & ~early])}")
+    return sums
+
+
+def aggregate_doubts(data: bytes, portfolios: Sequence[str], basis: str) -> dict[str, str]:
+    """What may be wrong with single quarters of an aggregate, each with its quarter."""
+    table, doubts = _aggregates(data), {}
+    for before, quarter in pairwise(table.index):
+        for number in range(periods.parse(before).number + 1, periods.parse(quarter).number):
+            doubts[f"the answer lacks {periods.label(4, number)}"] = periods.label(4, number)
+        doubts |= partly_loaded(quarter, "banks", table["count"][quarter], table["count"][before], PARTIAL_BANKS)
+    if len(table) > 1 and f"sum_{TOTAL_LOANS}" in table:
+        before, last = table[f"sum_{TOTAL_LOANS}"].iloc[-2:]
+        doubts |= partly_loaded(table.index[-1], "thousand dollars of loans", last, before, PARTIAL_LOANS)
+    for field in _fields(portfolios, basis):
+        absent = _sums(table, field).isna()
+        for quarter in table.index[absent & ~absent.cummin()]:
+            doubts[f"the field {field} is zero or missing in {quarter}"] = quarter
+    return doubts
+
+
+def _collected(table: pd.DataFrame, field: str) -> pd.Series:
+    sums = _sums(table, field)
+    early = sums.isna().cummin()
     if early.any():
         note(
             Kind.SKIPPED, field, f"is zero before {early.idxmin()}, when it was not collected; its series starts there"
         )
-    return sums.mask(early)
+    if len(later := sums.index[sums.isna() & ~early]):
+        note(Kind.GAP, field, f"is zero or missing in {listed(later)}, so its series has no rate there")
+    return sums
 
 
 def read_aggregate(data: bytes, portfolios: Sequence[str], basis: str) -> pd.DataFrame:

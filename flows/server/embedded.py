@@ -12,15 +12,16 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib import metadata
+from ipaddress import ip_address
 from pathlib import Path
 
 from filelock import FileLock, Timeout
-from platformdirs import user_cache_path
 
 from cyclecap.exceptions import ServerError
+from cyclecap.runtime.home import HOME_VARIABLE, homes
 from cyclecap.storage.store import sha256
 
-HOME_VARIABLE = "CYCLECAP_HOME"
+PASSWORD_VARIABLES = ("PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING")  # the server's and its clients'
 START_SECONDS = 300  # a first start migrates a new database, which takes minutes on a busy machine
 _QUIET = {
     "DO_NOT_TRACK": "1",
@@ -53,12 +54,8 @@ class Server:
     has_died: Callable[[], bool] = lambda: False
 
 
-def _homes() -> Path:
-    return Path(os.environ.get(HOME_VARIABLE) or user_cache_path("cyclecap")).resolve()
-
-
 def _served_home(store: str) -> Path:
-    return _homes() / f"serve-{sha256(store.encode())[:12]}"
+    return homes() / f"serve-{sha256(store.encode())[:12]}"
 
 
 def _answers(url: str) -> bool:
@@ -82,14 +79,30 @@ def configured_url(store: str) -> str | None:
     return None
 
 
+def password() -> str | None:
+    """The `user:password` that a server of our own asks for, if either of Prefect's variables gives one."""
+    return next(filter(None, map(os.environ.get, PASSWORD_VARIABLES)), None)
+
+
+def exposure_warning(host: str) -> str | None:
+    """What to tell an operator who opens the server to other machines without a password."""
+    with suppress(ValueError):
+        host = "localhost" if ip_address(host).is_loopback else host
+    if host == "localhost" or password():
+        return None
+    return f"whoever can reach {host} can run code as you through Prefect; set {PASSWORD_VARIABLES[0]} to user:password"
+
+
 def _point_at(url: str, home: Path | None) -> None:
     if home is not None:
+        secret = password()
         for name in [
             name
             for name in os.environ
             if name.startswith(("PREFECT_API_", "PREFECT_SERVER_DATABASE_", "PREFECT_PROFILE"))
         ]:
             del os.environ[name]
+        os.environ.update(dict.fromkeys(PASSWORD_VARIABLES, secret) if secret else {})
         os.environ["PREFECT_HOME"] = str(home)
         os.environ["no_proxy"] = os.environ["NO_PROXY"] = (
             f"127.0.0.1,{os.environ.get('NO_PROXY') or os.environ.get('no_proxy', '')}"
@@ -130,8 +143,10 @@ def prefect_server(store: str, serve_on: tuple[str, int] | None = None) -> Itera
         yield Server(url, private=False)
         return
     with ExitStack() as stack:
-        homes = iter([_served_home(store)]) if serve_on else (_homes() / f"run-{slot}" for slot in itertools.count(1))
-        home, (host, port) = _lock_a_home(homes, stack), serve_on or ("127.0.0.1", 0)
+        candidates = (
+            iter([_served_home(store)]) if serve_on else (homes() / f"run-{slot}" for slot in itertools.count(1))
+        )
+        home, (host, port) = _lock_a_home(candidates, stack), serve_on or ("127.0.0.1", 0)
         port = _free_port(host, port)
         url = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{port}/api"
         for stale in () if (home / "url").exists() else home.glob("prefect.db*"):

@@ -2,23 +2,41 @@
 
 import asyncio
 from collections.abc import Callable
-from datetime import timedelta
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 
+import httpx
 from prefect import get_client
 from prefect.events import DeploymentEventTrigger
 from prefect.runner import Runner
 from prefect.schedules import Cron, Interval
+from prefect.schedules import Schedule as PrefectSchedule
 from prefect.types.entrypoint import EntrypointType
 
-from cyclecap.config.settings import Settings
+from cyclecap.config.settings import Schedule, Settings
 from cyclecap.exceptions import ServerError
 from cyclecap.flows import deployments
 from cyclecap.flows.engine.publishing import resource
 from cyclecap.flows.server.embedded import Server
+from cyclecap.flows.server.journal import Journal
+from cyclecap.runtime.service import hand_down, health_of
 
 
-def serve(settings: Settings, config: str, store: str, server: Server, ready: Callable[[], None]) -> None:
-    """Returns when the process is told to stop. If its own server dies it fails, so that a supervisor restarts both."""
+def _cron(schedule: Schedule) -> PrefectSchedule | None:
+    """None for a line that Prefect's scheduler cannot read, such as one with LW."""
+    try:
+        return Cron(schedule.cron, timezone=schedule.timezone, parameters={"trigger": "schedule"})
+    except ValueError:
+        return None
+
+
+def serve(settings: Settings, config: str, store: str, server: Server, say: Callable[[str], None]) -> None:
+    """Returns when the process is told to stop. If its own server dies it fails, so that a supervisor restarts both.
+
+    `say` takes a line when all is ready, and one for each poll and run.
+    """
+    schedule, cron = settings.schedule, _cron(settings.schedule)
+    hand_down(settings)
 
     async def main() -> None:
         poll = timedelta(minutes=settings.schedule.poll_minutes)
@@ -36,14 +54,11 @@ def serve(settings: Settings, config: str, store: str, server: Server, ready: Ca
             match=dict(resource(settings)),
             parameters={"trigger": "release"},
         )
-        quarterly = Cron(
-            settings.schedule.cron, timezone=settings.schedule.timezone, parameters={"trigger": "schedule"}
-        )
         by_module = EntrypointType.MODULE_PATH
-        await runner.aadd_deployment(
+        quarterly = await runner.aadd_deployment(
             await deployments.recalculate.ato_deployment(
                 f"{settings.name}-quarterly",
-                schedule=quarterly,
+                schedule=cron,
                 triggers=[release],
                 parameters=parameters,
                 entrypoint_type=by_module,
@@ -54,13 +69,23 @@ def serve(settings: Settings, config: str, store: str, server: Server, ready: Ca
                 f"{settings.name}-watcher", schedule=Interval(poll), parameters=parameters, entrypoint_type=by_module
             )
         )
+        journal = Journal({watcher: "poll", quarterly: "run"}, health_of(settings, store), say)
         async with get_client() as client:
             await client.create_flow_run_from_deployment(watcher)
-        ready()
-        running = asyncio.create_task(runner.start())
-        while not (await asyncio.wait([running], timeout=2))[0]:
-            if server.has_died():
-                raise ServerError("Prefect's server has stopped; start `cyclecap serve` again")
+            say(
+                f"Serving. Recalculating on '{schedule.cron}', and looking for releases every "
+                f"{schedule.poll_minutes:g} minutes. Prefect: {server.url.removesuffix('/api')}"
+            )
+            running, fired = asyncio.create_task(runner.start()), schedule.last_due(datetime.now(UTC))
+            while not (await asyncio.wait([running], timeout=2))[0]:
+                if server.has_died():
+                    journal.health.failed("poll", "cyclecap has stopped, because Prefect's server has")
+                    raise ServerError("Prefect's server has stopped; start `cyclecap serve` again")
+                with suppress(httpx.HTTPError):  # a busy or restarting server is asked again
+                    await journal.catch_up(client)
+                    if cron is None and (due := schedule.last_due(datetime.now(UTC))) > fired:
+                        await client.create_flow_run_from_deployment(quarterly, parameters={"trigger": "schedule"})
+                        fired = due
         running.result()
 
     asyncio.run(main())

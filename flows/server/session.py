@@ -1,11 +1,14 @@
 """One flow run on a server: from the server's first answer to its record of the last task."""
 
 import time
+from http import HTTPStatus
 
 from prefect import get_client
+from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas import filters
 from prefect.client.schemas.objects import TERMINAL_STATES, StateType
 from prefect.events.worker import EventsWorker
+from prefect.exceptions import PrefectHTTPStatusError
 from prefect.states import Crashed
 
 from cyclecap.exceptions import ServerError
@@ -17,6 +20,17 @@ from cyclecap.runtime.run import Run
 RECORDING_SECONDS = 120
 
 
+def _check_password(client: SyncPrefectClient) -> None:
+    try:
+        client.read_flows(limit=1)
+    except PrefectHTTPStatusError as error:
+        if error.response.status_code != HTTPStatus.UNAUTHORIZED:
+            raise
+        raise ServerError(
+            "Prefect's server asks for a password; set PREFECT_API_AUTH_STRING to user:password"
+        ) from None
+
+
 def connect(server: Server) -> None:
     """Wait for the server. On a private one, whatever is still under way belongs to a killed process."""
     server.wait()
@@ -26,7 +40,9 @@ def connect(server: Server) -> None:
                 f"no Prefect server answers at PREFECT_API_URL ({type(error).__name__}); start it, or unset the "
                 "variable"
             )
-        if server.private:
+        if not server.private:
+            _check_password(client)
+        else:
             under_way = {"state": {"type": {"any_": [StateType.RUNNING, StateType.PENDING]}}}
             for stale in client.read_flow_runs(flow_run_filter=filters.FlowRunFilter.model_validate(under_way)):
                 client.set_flow_run_state(stale.id, Crashed(message="Its process was killed"), force=True)

@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -33,23 +34,28 @@ FAR_OFF = '[schedule]\ncron = "0 0 29 2 *"\npoll_minutes = 10000\n'
 class Served:
     """A running `cyclecap serve`. Polls are started by hand, so that each is counted."""
 
-    def __init__(self, folder):
-        self.folder, self.port = folder, free_port()
-        self.api = f"http://127.0.0.1:{self.port}/api"
+    def __init__(self, folder, password=None):
+        self.folder, self.port, self.log = folder, free_port(), folder / "serve.log"
+        self.api = f"http://{f'{password}@' if password else ''}127.0.0.1:{self.port}/api"
+        self.environment = os.environ | ({"PREFECT_SERVER_API_AUTH_STRING": password} if password else {})
 
     @contextmanager
-    def running(self):
-        log = self.folder / "serve.log"
+    def running(self, settled=True):
+        log = self.log
         with (
             log.open("w") as stream,
             subprocess.Popen(
-                [*COMMAND, "serve", "--config", "live.toml", "--port", str(self.port)], cwd=self.folder, stderr=stream
+                [*COMMAND, "serve", "--config", "live.toml", "--port", str(self.port)],
+                cwd=self.folder,
+                stderr=stream,
+                env=self.environment,
             ) as process,
         ):
             try:
                 wait_until(lambda: "Serving" in log.read_text() or process.poll() is not None, "serve to start")
                 assert process.poll() is None, log.read_text()
-                self.settle()
+                if settled:
+                    self.settle()
                 yield
             finally:
                 process.terminate()
@@ -70,7 +76,7 @@ class Served:
             found = self.flow_runs()
             caused = sum(run["parameters"].get("trigger") == "release" for run in found)
             return caused >= sum(run["state_name"] == "Triggered" for run in found) and all(
-                run["state_type"] in ("COMPLETED", "FAILED") for run in found
+                run["state_type"] in ("COMPLETED", "FAILED", "CRASHED") for run in found
             )
 
         wait_until(quiet, "the flow runs to end")
@@ -112,28 +118,65 @@ def test_each_release_is_worked_once_through_faults_and_a_restart(tmp_path):
         assert spawn("verify", cwd=tmp_path).code == 0
         with served.running():
             assert len(served.runs()) == 3 and "revised history (1 values)" in served.runs()[-1]["reasons"][0]
-            assert served.start("watcher") == ["Unchanged"]
+            assert fdic.posts[-1]["event"] == "recovery"
     assert [run["status"] for run in served.runs()] == ["completed"] * 3
     assert [row["period"] for row in spawn("revisions", "--format", "json", cwd=tmp_path).json()] == ["1999Q1"]
 
 
 @pytest.mark.flow
+def test_behind_a_password_no_failure_is_silent_and_each_is_told_once(cli, tmp_path):
+    served, store = Served(tmp_path, "user:secret"), tmp_path / "cyclecap-store"
+    with StandIn() as fdic:
+        more = f'[schedule]\ncron = "0 6 LW 2 *"\npoll_minutes = 10000\n[limits]\nwebhook = "{fdic.url}"\n'
+        config = fdic.config(tmp_path, more + '[[rates]]\nfred = "CORCCACBS"\n')
+        run_directly(config, store)
+        with served.running():
+            assert httpx.post(f"http://127.0.0.1:{served.port}/api/flows/filter").status_code == 401
+            assert cli("status").code == 0
+
+            sound = config.read_text()
+            config.write_text(sound + "[[[")
+            assert served.start("watcher") == served.start("watcher") == ["Failed"] and cli("status").code == 1
+            assert len(fdic.posts) == 1 and "not valid TOML" in fdic.posts[0]["text"]
+            config.write_text(sound)
+
+            store.rename(tmp_path / "unmounted")
+            assert served.start("watcher") == ["Failed"] and not store.exists() and "vanished" in fdic.posts[1]["text"]
+            (tmp_path / "unmounted").rename(store)
+
+            fdic.has_fred, fdic.quarters = False, 45
+            with ThreadPoolExecutor() as pool:
+                pool.submit(kill_the_next_run, Store(store))
+                served.start("watcher")
+            wait_until(lambda: len(fdic.posts) == 4, "the alert of the kill")
+            assert "fred:CORCCACBS" in fdic.posts[2]["text"] and "killed" in fdic.posts[3]["text"]
+            served.start("watcher")
+            last = served.runs()[-1]
+            assert last["status"] == "completed" and "new quarter 2002Q1" in last["reasons"][0]
+            assert any("could not be downloaded" in entry["message"] for entry in last["notes"])
+            assert [post["event"] for post in fdic.posts[4:]] == ["recovery"]
+            wait_until(lambda: "run: Completed" in served.log.read_text(), "the run's line")
+    lines = served.log.read_text()
+    assert lines.count("poll: Failed") == 5 and "poll: Unchanged" in lines and "run: Crashed" in lines
+    assert "secret" not in lines
+
+
+def kill_the_next_run(store):
+    (name,) = wait_until(lambda: store.names("active"), "a run to begin")
+    os.kill(store.read_record(f"active/{name}")["process"]["pid"], signal.SIGKILL)
+
+
+@pytest.mark.flow
 def test_the_schedule_fires(tmp_path):
     with StandIn() as fdic:
-        run_directly(
-            fdic.config(
-                tmp_path,
-                '[schedule]\ncron = "* * * * *"\ntimezone = "UTC"\npoll_minutes = 10000',
-            ),
-            tmp_path / "cyclecap-store",
-        )
+        every_minute = '[schedule]\ncron = "* * * * *"\ntimezone = "UTC"\npoll_minutes = 10000'
+        run_directly(fdic.config(tmp_path, every_minute), tmp_path / "cyclecap-store")
         served = Served(tmp_path)
-        with served.running():
+        with served.running(settled=False):
             (fired, *_) = wait_until(
                 lambda: [run for run in served.runs() if (run["trigger"], run["status"]) == ("schedule", "completed")],
                 "the schedule",
             )
-            served.settle()
     assert fired["reasons"][0].startswith("scheduled for") and fired["tasks_run"] == 0
 
 

@@ -35,7 +35,7 @@ def own_table(text=OWN, **options):
         pd.DataFrame(columns=["series", "period", "rate", "adjusted"]),
         "2020Q4",
         {},
-        spec=cyclecap.ModelSpec(),
+        model=cyclecap.Vasicek(),
         treatment={},
         level=0.999,
         years=1,
@@ -159,7 +159,7 @@ def test_the_report_and_the_headlines_call_no_shortfall_regulatory(tmp_path):
     manifest = run_directly(tmp_path / "c.toml", tmp_path / "store")
     contents = Contents(manifest, StoredTables(Store(tmp_path / "store"), manifest))
     page = render_page(contents)
-    assert "model shortfall" in page and not re.search(r"regulatory (shortfall|ratio)|below regulatory", page)
+    assert "Model shortfall" in page and not re.search(r"(?i)regulatory (shortfall|ratio)|below regulatory", page)
     assert list(headline_tables(contents)["Bank stress test"])[-2:] == ["below_threshold", "model_shortfall"]
 
 

@@ -56,7 +56,7 @@ def test_a_caution_reaches_the_page_and_the_terminal(cli, tmp_path):
     run_directly(write_project(tmp_path, rates), tmp_path / "cyclecap-store")
     assert cli("report", "latest").code == 0
     page = next(tmp_path.rglob("*.html")).read_text()
-    assert "Do not rely on this" in page and page.count("unusually small rates (2017Q3)") > 10
+    assert "Do not rely on it" in page and page.count("unusually small rates (2017Q3)") > 10
     assert "unusually small rates" in cli("coverage", "rates.csv", "--unit", "fraction").out
 
 

@@ -1,6 +1,7 @@
 import json
 import logging
 import re
+import shutil
 import time
 
 import numpy as np
@@ -177,3 +178,57 @@ def test_requests_follow_the_specification_and_the_stand_in_follows_the_recordin
         ours, theirs = service.financials(asked), json.loads(shared(f"data/fdic-api/{name}.json").read_text())
         assert ours.keys() == theirs.keys() and ours["meta"].keys() == theirs["meta"].keys()
         assert type(ours["data"][0]["data"]["REPDTE"]) is type(theirs["data"][0]["data"]["REPDTE"])
+
+
+def without(row):
+    return lambda document: edit(slice(0))(document | {"data": document["data"][:row] + document["data"][row + 1 :]})
+
+
+@pytest.mark.parametrize("tamper", [without(0), without(5), edit(slice(5, 6), sum_DRCRCDQ=0)])
+def test_a_doubtful_period_blocks_only_inside_the_window_and_until_it_is_accepted(cli, service, tmp_path, tamper):
+    name = sync(cli).json()[0]["name"]
+    shutil.copytree("cyclecap-store", "other")
+    service.tamper, service.quarters = tamper, 45
+    refused = sync(cli)
+    assert refused.code == 2 and f"--accept {name}" in refused.err and sync(cli, "--accept", name).code == 2
+    assert sync(cli, "--accept", name, "--reason", "the FDIC confirmed it").json()[0]["vintage"] == 2
+    manifest = run_directly("live.toml", "cyclecap-store")
+    assert any(
+        entry["message"].endswith(f"by {manifest['user']}: the FDIC confirmed it") for entry in manifest["notes"]
+    )
+    assert (table_of("cyclecap-store", manifest, "rates").query("series == 'credit_cards'")["rate"] > 0).sum() == 44
+    service.quarters = 46
+    assert "new quarter" in sync(cli).json()[0]["change"] and cli("verify").code == 0
+
+    service.config(tmp_path, '[prepare]\nstart = "1995Q1"')
+    outside = sync(cli, "--store", "other")
+    assert outside.json()[0]["last_period"] == "2002Q2" and "outside the window" in outside.err
+
+
+def test_one_failing_source_is_named_and_holds_back_no_other(cli, service, tmp_path):
+    config = service.config(tmp_path, timeout=1)
+    config.write_text('[[rates]]\nfred = "CORCCACBS"\n' + config.read_text())
+    sync(cli)
+    service.has_fred, service.quarters = False, 45
+    outcome = sync(cli)
+    assert (
+        outcome.code == 2 and "fred:CORCCACBS" in outcome.err and json.loads(outcome.out)[0]["change"] == "new quarter"
+    )
+    with Run(load_settings(config), Store("cyclecap-store"), "schedule") as run:
+        run.gather()
+    assert [source["vintage"] for source in run.manifest["sources"]] == [1, 2]
+    assert [entry["subject"] for entry in run.manifest["notes"] if entry["kind"] == "stale"] == ["fred:CORCCACBS"]
+    with pytest.raises(cyclecap.CyclecapError, match="fred:CORCCACBS"):
+        run_directly(config, "cyclecap-store")
+
+
+def test_bank_rows_that_lack_their_largest_bank_are_refused(cli, service):
+    service.publish_banks("2025Q4")
+    latest = [row for row in service.history if row["REPDTE"] == "20251231"]
+    service.history.remove(max(latest, key=lambda row: row["LNLSGR"]))
+    before = [row for row in service.history if row["REPDTE"] == "20250930"]
+    service.history += [
+        row | {"REPDTE": "20250930"} for row in latest if row["CERT"] not in {r["CERT"] for r in before}
+    ]
+    assert "thousand dollars of loans" in sync(cli, "--banks", "2025Q4").err
+    assert sync(cli, "--banks", "2025Q4", "--accept", "fdic:banks:2025Q4", "--reason", "it left").code == 0

@@ -1,6 +1,8 @@
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -150,3 +152,22 @@ def test_any_parquet_reader_opens_a_table(store, manifests):
     assert pd.read_parquet(store / f"artifacts/{part['sha256']}.parquet").equals(
         table_of(store, manifests[0], "coverage")
     )
+
+
+def test_diff_and_the_report_tell_of_a_basel_verdict_and_an_order_before_any_hash(cli, tmp_path):
+    def run(lgd, order):
+        more = f'[basel.terms]\ns0 = {{ asset_class = "qrre", lgd = {lgd} }}\n[model.orders]\ns1 = "{order}"'
+        return run_directly(write_project(tmp_path, extra=more), "cyclecap-store")
+
+    first, second, third = run(0.05, "1,1,0"), run(0.95, "1,1,0"), run(0.95, "0,1,0")
+    basel = [table_of("cyclecap-store", each, "pooled_basel").set_index(["book", "regime"]) for each in (first, second)]
+    changed = cli.frame("diff", first["run_id"], second["run_id"], "--part", "figures").query("table == 'pooled_basel'")
+    for figure in ("capital", "enough_on_average", "enough_in_downturn"):
+        differs = basel[0][figure] != basel[1][figure]
+        rows = changed[changed["figure"] == figure].set_index(["subject", "case"])
+        assert rows["after"].to_dict() == pytest.approx(basel[1][figure][differs].astype(float).to_dict())
+    told = cli("diff", first["run_id"], third["run_id"]).out
+    places = [told.index(words) for words in ("Verdicts that flipped", "1,1,0", "Figures that", "basel.terms.s0.lgd")]
+    assert places == sorted(places) and not re.search(r"\b[0-9a-f]{12}\b", told[: places[-1]])
+    page_one = Path(cli("report", second["run_id"]).out.splitlines()[0]).read_text().partition("<nav>")[0]
+    assert "flipped" in page_one and "basel.terms.s0.lgd" in page_one

@@ -5,9 +5,11 @@ import shutil
 
 import pandas as pd
 import pytest
-from support import ROOT
+from forger import Forger
+from stand_in import StandIn
+from support import ROOT, run_directly, tiny_signed_project
 
-from cyclecap.storage.store import FORMAT
+from cyclecap.storage.store import FORMAT, Store
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
@@ -26,3 +28,12 @@ def test_a_released_store_opens_whole(cli, tmp_path, version):
     results = pd.read_csv(io.StringIO(replayed.out), index_col="table")["result"]
     assert results["rates"] == "identical" and results["conditional_losses"] == "different" and replayed.code == 1
     assert "the code differs" in replayed.err and "install cyclecap 0.1.0 (in a clone: `git checkout " in replayed.err
+
+
+def test_a_released_signed_store_takes_new_runs_and_its_killed_run_keeps_its_record(cli, tmp_path):
+    folder = shutil.copytree(ROOT / "tests/fixtures/store-format-1", tmp_path / "cyclecap-store")
+    Forger(folder).invent_a_killed_run()  # as 0.1.0 left one, unsigned
+    with StandIn() as service:
+        manifest = run_directly(tiny_signed_project(tmp_path, service), folder)
+    assert cli("verify").code == cli("verify", manifest["run_id"], "--public-key", "k.pub").code == 0
+    assert "coverage" in Store(folder).read_record("damaged/20990101T000000-abcdef.json")["manifest"]["tables"]

@@ -99,8 +99,10 @@ def test_a_damaged_artifact_is_never_reused(tmp_path):
 
 
 def test_chunking_changes_no_table(tmp_path):
+    ragged = synthetic_rates(5, 90, sigma=0.03) * [1, 0.01, 3, 1, 0.2]
+    ragged.iloc[:30, 1] = ragged.iloc[:55, 2] = ragged.iloc[70:, 3] = float("nan")
     whole, chunked = (
-        run_directly(write_project(tmp_path, synthetic_rates(5), f"[execution]\nchunk_size = {size}"), tmp_path / "s")
+        run_directly(write_project(tmp_path, ragged, f"[execution]\nchunk_size = {size}"), tmp_path / "s")
         for size in (9, 2)
     )
     assert len(chunked["tables"]["coverage"]) == 3

@@ -10,6 +10,7 @@ from cyclecap.config.load import load_settings
 from cyclecap.exceptions import InputError, StoreError
 from cyclecap.runtime.run import Run
 from cyclecap.storage import ledger, presence
+from cyclecap.storage.backends import Folder
 from cyclecap.storage.store import Store
 from cyclecap.storage.verify import verify
 
@@ -76,3 +77,52 @@ def test_clean_stands_back_from_a_live_run_and_from_damage(cli, store, manifests
         assert "in use" in cli("clean").err and cli.frame("runs")["status"][0] == "running"
     (store / "ledger/00000001.json").unlink()
     assert "nothing was removed" in cli("clean").err
+
+
+@pytest.mark.parametrize("keep", [[], ["--keep", 1]])
+def test_clean_makes_room_on_a_full_disk(cli, store, monkeypatch, keep):
+    def size():
+        return sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
+
+    def within_quota(folder, path, data, exclusive):
+        if size() + len(data) > quota:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        place(folder, path, data, exclusive)
+
+    if not keep:
+        (store / "raw" / ("0" * 64)).write_bytes(bytes(5000))
+    quota, place = size(), Folder._place
+    monkeypatch.setattr(Folder, "_place", within_quota)
+    assert cli("clean", *keep).code == 0 and size() < quota - 4000
+    assert cli("verify").code == cli("replay").code == 0
+
+
+def test_a_dry_run_writes_nothing(cli, store, monkeypatch):
+    def read_only(*_, **__):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(Folder, "_place", read_only)
+    monkeypatch.setattr(Folder, "remove", read_only)
+    assert cli("clean", "--keep", 1, "--dry-run").out.count("Would retire") == 2
+
+
+def test_a_conflict_between_conditional_writes_is_tried_again(monkeypatch):
+    store, answers = Store("memory://conflicts", create=True), ["ConditionalRequestConflict"] * 2
+    write = store.backend.fs.pipe_file
+
+    def conflicting(*arguments, **options):
+        if answers:  # s3fs raises an OSError from botocore's error, which holds the code
+            raise OSError("A conflicting operation occurred.") from RuntimeError(f"An error occurred ({answers.pop()})")
+        write(*arguments, **options)
+
+    monkeypatch.setattr(store.backend.fs, "pipe_file", conflicting)
+    assert store.create("a", b"1") and not store.create("a", b"2") and store.read("a") == b"1"
+    answers.append("AccessDenied")
+    with pytest.raises(StoreError):
+        store.create("b", b"1")
+
+
+def test_a_store_that_vanishes_under_a_run_starts_no_new_chain(store, tmp_path):
+    with pytest.raises(StoreError, match="has vanished"), Run(load_settings(), Store(store)):
+        store.rename(tmp_path / "unmounted")
+    assert not store.exists()
