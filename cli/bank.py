@@ -2,14 +2,17 @@
 
 import os
 import re
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from typer import Argument, Option
 
 from cyclecap.cli import options as o
+from cyclecap.cli.file_options import AS_SHOWN, reads_files
 from cyclecap.cli.output import Format, as_stored, print_answers, print_frame, progress, say, warn
 from cyclecap.exceptions import InputError, SourceError
+from cyclecap.sources.options import ReadOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,6 +109,7 @@ def _in_a_run(settings: "Settings", store: str | None, offline: bool) -> tuple[l
     return [tables.read(name) for name in _TABLES], page
 
 
+@reads_files
 def bank(
     who: Annotated[
         str | None, Argument(help="An FDIC certificate number, or part of a name. With none, every bank is ranked.")
@@ -127,10 +131,7 @@ def bank(
     config: Annotated[str | None, Option(help="A config whose [services], [scenario] and [execution] apply.")] = None,
     store: o.StoreOrConfigured = None,
     offline: Annotated[bool, Option("--offline", help="Use the last downloads; give the bank's number.")] = False,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
+    options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
     """Is a US bank's capital enough for its loans? A screen from public data, not a verdict.
@@ -143,8 +144,7 @@ def bank(
 
     if offline and not rows and who is not None and not who.isdigit():
         raise InputError("with --offline, give the bank's certificate number: finding a name needs the FDIC")
-    reading = {"encoding": encoding, "decimal": decimal, "date_order": date_order, "sheet": sheet}
-    settings = _settings(who, rows or [], config, scenario, as_of=as_of, level=o.levels([level])[0], **reading)
+    settings = _settings(who, rows or [], config, scenario, as_of=as_of, level=o.levels([level])[0], **asdict(options))
     assert settings.bank is not None
     if settings.bank.rows and not report:
         (banks, types, path), page = _directly(settings), None

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 from cyclecap.cli import options as o
+from cyclecap.cli.file_options import AS_SHOWN, reads_files
 from cyclecap.cli.output import Format, as_stored, notes_unless_refused, print_frame, progress, say
 from cyclecap.exceptions import InputError
+from cyclecap.sources.options import ReadOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +20,7 @@ _SAMPLE_RATES = "sample:fed_net_charge_off_rates.csv"
 _SHOWN = ("cert", "name", "scenario", "erw_car", "rank", "net_loss", "rwa", "model_shortfall", "blank_reason")
 
 
+@reads_files
 def stress(
     files: Annotated[
         list[str],
@@ -48,10 +51,7 @@ def stress(
         str | None, Option(metavar="WHO", help="Only this bank: a certificate number, or part of a name.")
     ] = None,
     top: Annotated[int | None, Option(min=1, help="Only the weakest so many banks under stress.")] = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
+    options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
     """Each bank's economic risk-weighted capital ratio in three scenarios: a relative screen, not a verdict.
@@ -68,14 +68,14 @@ def stress(
         raise InputError(f"--bank and --top choose among banks, and --table {table} has no row for each")
     if bank and top:
         raise InputError("give --bank or --top, not both")
-    reading = asdict(o.read_options(encoding, decimal, date_order, sheet))
+    reading = asdict(options)
     config = {
         "rates": _rate_sources(rates, unit),
         "prepare": {"start": start},
         "banks": {
             "files": files,
             "as_of": as_of,
-            "failures": {"file": failures, "date_order": date_order} if failures else None,
+            "failures": {"file": failures, "date_order": options.date_order} if failures else None,
             **reading,
         },
         "stress": {"level": o.levels([level])[0], "years": years, "peers": peers},

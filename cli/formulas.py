@@ -5,9 +5,12 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from cyclecap.cli import options as o
+from cyclecap.cli.file_options import AS_SHOWN, reads_files
 from cyclecap.cli.output import Format, print_frame
+from cyclecap.sources.options import ReadOptions
 
 
+@reads_files
 def basel(
     file: Annotated[
         str, Argument(help="Exposures: asset_class, pd, lgd, and maturity_years and turnover_eur_m where they apply.")
@@ -18,9 +21,7 @@ def basel(
     year: Annotated[
         int | None, Option(help="The output floor's phase-in year; by default it is fully phased in.")
     ] = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
+    options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
     """Risk weights and capital for each exposure.
@@ -32,7 +33,7 @@ def basel(
     from cyclecap.basel.capital import basel_capital
     from cyclecap.sources.exposures import read_exposures
 
-    exposures = read_exposures(file, options=o.read_options(encoding, decimal, None, sheet))
+    exposures = read_exposures(file, options=options)
     table = basel_capital(exposures, regime, floors=floors, scaling=scaling, year=year)
     table.attrs = {"units": dict.fromkeys(("el_be", "provision_rate", "secured_share"), "fraction")}
     print_frame(table, form)

@@ -5,9 +5,12 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from cyclecap.cli import options as o
+from cyclecap.cli.file_options import AS_SHOWN, reads_files
 from cyclecap.cli.output import Format, print_frame
+from cyclecap.sources.options import ReadOptions
 
 
+@reads_files
 def coverage(
     file: Annotated[str, Argument(help="Loss rates, or charge-offs with balances.")],
     unit: o.RateUnit = None,
@@ -29,10 +32,7 @@ def coverage(
     drift: Annotated[bool, Option("--drift", help="Give the model a drift.")] = False,
     basis: o.Basis = None,
     balances: o.Balances = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
+    options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
     """Capital for one period under both rules, with its coverage triplet.
@@ -42,7 +42,6 @@ def coverage(
     from cyclecap import api
 
     levels = o.levels(level or [99, 99.9])
-    options = o.read_options(encoding, decimal, date_order, sheet)
     rates = api.read_rates(file, unit=unit, series=series or (), basis=basis, balances=balances, options=options)
     spec = api.ModelSpec(order=order, drift=drift, innovations=innovations, engine=engine)
     fit = api.fit_rates(rates, spec, start=start, end=end, seasonal=seasonal, nonpositive=nonpositive, floor=floor)

@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -15,10 +15,6 @@ StoreOrConfigured = Annotated[
 ]
 Config = Annotated[str | None, Option("--config", help="A TOML file, or a shipped config: default, paper or live.")]
 RunId = Annotated[str, Argument(metavar="RUN", help="An id, the start of one, or latest.")]
-Encoding = Annotated[str | None, Option(help="The file's encoding, such as cp1250.")]
-Decimal = Annotated[Literal[".", ","] | None, Option(help="The decimal mark.")]
-DateOrder = Annotated[Literal["dmy", "mdy"] | None, Option(help="Day or month first.")]
-Sheet = Annotated[str | None, Option(help="The workbook's sheet.")]
 RateUnit = Annotated[
     Literal["fraction", "percent", "percent-annual"] | None, Option(help="The rates' unit, unless the file states it.")
 ]
@@ -33,12 +29,6 @@ Scale = Annotated[str, Option(help="A history's own grades, best first, with com
 DefaultRating = Annotated[str | None, Option(help="The grade that means default, if it is not D.")]
 Method = Annotated[Literal["cohort", "duration"], Option(help="How a history becomes matrices.")]
 LastYear = Annotated[int | None, Option(help="The year through which a history is complete.")]
-
-
-def read_options(encoding: str | None, decimal: Any, date_order: Any, sheet: str | None) -> Any:
-    from cyclecap.sources.sheet import ReadOptions
-
-    return ReadOptions(encoding, decimal, date_order, sheet)
 
 
 def grades(scale: str) -> list[str]:

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Option
 
 from cyclecap.cli import options as o
+from cyclecap.cli.file_options import AS_SHOWN, reads_files
 from cyclecap.cli.output import Format, as_stored, notes_unless_refused, print_frame
 from cyclecap.exceptions import InputError
+from cyclecap.sources.options import ReadOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +21,7 @@ _SAMPLE_MATRICES = "sample:varotto_transition_matrices.csv"
 _NOT_SHOWN = ("kind", "capital_ead", "basel2_capital")  # of the worst-case table, to people
 
 
+@reads_files
 def worst_case(
     matrices: Annotated[
         str | None, Option(help="Annual or average matrices; by default Varotto's published ones.")
@@ -65,10 +68,7 @@ def worst_case(
     last_year: o.LastYear = None,
     scale: o.Scale = "",
     default_rating: o.DefaultRating = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
+    options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
     """Worst-case capital by rating and horizon, and its ratios to Basel.
@@ -77,7 +77,8 @@ def worst_case(
     """
     from cyclecap.config.load import validate
 
-    reading = asdict(o.read_options(encoding, decimal, date_order, sheet))
+    # What describes one table is for the default rates if they are given, as --unit is.
+    reading = asdict(options.for_any_file if default_rates else options)
     if not history and (scale or default_rating or last_year or method != "cohort"):
         raise InputError(
             "--scale, --default-rating, --last-year and --method go with --history; in a matrix, call the default "
@@ -98,7 +99,7 @@ def worst_case(
             "default_rating": default_rating,
         }
     if default_rates:
-        sources["default_rates"] = {"file": default_rates, **reading, "unit": unit}
+        sources["default_rates"] = {"file": default_rates, **asdict(options), "unit": unit}
     terms = {
         "horizons": horizon or [1, 2, 3],
         "start": start,

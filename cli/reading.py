@@ -5,12 +5,16 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 from cyclecap.cli import options as o
-from cyclecap.cli.output import Format, print_frame
+from cyclecap.cli.file_options import AS_SHOWN, reads_files
+from cyclecap.cli.output import Format, print_frame, progress
 from cyclecap.exceptions import InputError
+from cyclecap.sources.options import ReadOptions
+from cyclecap.sources.usage import tables_read
 
 Kind = Literal[
     "rates", "matrices", "default-rates", "history", "banks", "exposures", "recoveries", "recessions", "failures"
 ]
+_SHOWN_COLUMNS = 40
 _UNITS = {
     "rates": ("fraction", "percent", "percent-annual"),
     "matrices": ("fraction", "percent", "counts"),
@@ -18,8 +22,9 @@ _UNITS = {
 }
 
 
+@reads_files
 def read(
-    file: Annotated[str, Argument(help="CSV, TSV, xls, xlsx, Parquet or JSON.")],
+    file: Annotated[str, Argument(help="CSV, TSV, xls, xlsx, Parquet or JSON, or a zip of one.")],
     kind: Annotated[Kind, Option(help="What the file holds.")] = "rates",
     unit: Annotated[
         Literal["fraction", "percent", "percent-annual", "counts"] | None, Option(help="Unless the file shows it.")
@@ -31,13 +36,10 @@ def read(
     fold: o.Fold = False,
     scale: o.Scale = "",
     default_rating: o.DefaultRating = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
+    options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
-    """Show a file as cyclecap understands it.
+    """Show a file as cyclecap understands it, and how each column was used.
 
     Example: cyclecap read losses.csv --kind rates --unit percent-annual
     """
@@ -50,7 +52,6 @@ def read(
     if (scale or default_rating) and kind != "history":
         raise InputError("--scale and --default-rating go with --kind history")
     given: Any = unit
-    options = o.read_options(encoding, decimal, date_order, sheet)
     readers = {
         "rates": lambda: rates.read_rates(
             file, unit=given, series=series or (), basis=basis, balances=balances, options=options
@@ -66,11 +67,20 @@ def read(
         "recessions": lambda: yearly.read_recessions(file, options=options),
         "failures": lambda: banks.read_failures(file, options=options),
     }
-    table = readers[kind]()
+    with tables_read() as found:
+        table = readers[kind]()
     if kind == "matrices":
         table = with_year(Stack.of(table).folded().table() if fold else table)
     table.attrs["units"] = BANKS.units if kind == "banks" else {}
     print_frame(table, form)
+    for usage in (usage for usage in found if usage.uses):
+        rows = usage.rows()
+        progress(f"\nThe columns of {usage.source}:")
+        width = max(len(row["column"]) for row in rows[:_SHOWN_COLUMNS])
+        for row in rows[:_SHOWN_COLUMNS]:
+            progress(f"  {row['column']:{width}}  {row['used as']}")
+        if len(rows) > _SHOWN_COLUMNS:
+            progress(f"  and {len(rows) - _SHOWN_COLUMNS:,} more")
 
 
 def with_year(matrices: Any) -> Any:
@@ -79,6 +89,7 @@ def with_year(matrices: Any) -> Any:
     return matrices.assign(year=year)[["year", *matrices]]
 
 
+@reads_files
 def matrices(
     file: Annotated[str, Argument(help="A Rule 17g-7 file, or a table of id, date and rating.")],
     method: o.Method = "cohort",
@@ -86,9 +97,7 @@ def matrices(
     fold: o.Fold = False,
     scale: o.Scale = "",
     default_rating: o.DefaultRating = None,
-    encoding: o.Encoding = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
+    options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
     """Estimate annual transition matrices from issuer histories.
@@ -104,6 +113,6 @@ def matrices(
         scale=o.grades(scale),
         default_rating=default_rating,
         fold=fold,
-        options=o.read_options(encoding, None, date_order, sheet),
+        options=options,
     )
     print_frame(with_year(estimated).drop(columns=["first_year", "last_year"]), form)

@@ -5,9 +5,12 @@ from typing import Annotated
 from typer import Argument, Option
 
 from cyclecap.cli import options as o
+from cyclecap.cli.file_options import AS_SHOWN, reads_files
 from cyclecap.cli.output import Format, notes_unless_refused, print_frame
+from cyclecap.sources.options import ReadOptions
 
 
+@reads_files
 def scenario(
     name: Annotated[
         str,
@@ -24,10 +27,7 @@ def scenario(
         str | None, Option(help="The quarter to start from, such as 2007Q4. Nothing later is fitted.")
     ] = None,
     by_quarter: Annotated[bool, Option("--by-quarter", help="Print each quarter's loss, not the total.")] = False,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
+    options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
     """The US industry's net loss on each loan type over nine quarters of a macroeconomic scenario.
@@ -36,7 +36,6 @@ def scenario(
     """
     from cyclecap.macro.losses import nine_quarter_losses, scenario_losses, with_observed
 
-    options = o.read_options(encoding, decimal, date_order, sheet)
     with notes_unless_refused():
         losses = scenario_losses(name, history=history, as_of=as_of, options=options)
     if name == "actual":

@@ -6,8 +6,10 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 from cyclecap.cli import options as o
+from cyclecap.cli.file_options import AS_SHOWN, reads_files
 from cyclecap.cli.output import Format, print_frame, progress, say
 from cyclecap.exceptions import InputError
+from cyclecap.sources.options import ReadOptions
 
 ModelName = Literal["pooled", "arima", "vasicek"]
 RatesFile = Annotated[str, Argument(help="Loss rates, or charge-offs with balances.")]
@@ -39,9 +41,10 @@ def _read(file: str, references: str | None, series: list[str] | None, balances:
     from cyclecap.sources.rates import read_rates
 
     rates = read_rates(file, series=series or (), balances=balances, **how)
-    return rates, read_rates(references, **how) if references else None
+    return rates, read_rates(references, **how | {"options": how["options"].for_any_file}) if references else None
 
 
+@reads_files
 def capital(
     file: RatesFile,
     unit: o.RateUnit = None,
@@ -54,10 +57,7 @@ def capital(
     level: Annotated[list[float] | None, Option(help="A coverage target in percent; by default 99 and 99.9.")] = None,
     basis: o.Basis = None,
     balances: o.Balances = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
+    options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
     """Capital for one year's loss through a whole credit cycle, from any history however short or lumpy.
@@ -66,13 +66,14 @@ def capital(
     """
     from cyclecap.yearly import year_capital
 
-    levels, options = o.levels(level or [99, 99.9]), o.read_options(encoding, decimal, date_order, sheet)
+    levels = o.levels(level or [99, 99.9])
     rates, own = _read(file, references, series, balances, unit=unit, basis=basis, options=options)
     table = year_capital(rates, levels, model=model, like=_likes(like), references=own, start=start, end=end)
     filled = [name for name in _SHOWN.split() if table[name].replace("", None).notna().any()]
     print_frame(table, form, filled)
 
 
+@reads_files
 def backtest(
     file: RatesFile,
     unit: o.RateUnit = None,
@@ -88,10 +89,7 @@ def backtest(
     outcomes: Annotated[bool, Option("--outcomes", help="Print each figure beside each loss, not the scores.")] = False,
     basis: o.Basis = None,
     balances: o.Balances = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    sheet: o.Sheet = None,
+    options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
     """Score each model's past capital, and Basel's, against the losses that followed.
@@ -100,7 +98,7 @@ def backtest(
     """
     from cyclecap.yearly import capital_backtest
 
-    levels, options = o.levels(level or [95, 99, 99.9]), o.read_options(encoding, decimal, date_order, sheet)
+    levels = o.levels(level or [95, 99, 99.9])
     rates, own = _read(file, references, series, balances, unit=unit, basis=basis, options=options)
     models: Any = model or ["pooled", "arima", "vasicek"]
     table = capital_backtest(

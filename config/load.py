@@ -1,6 +1,7 @@
 """Reading a TOML config, with errors that name the key and suggest the right one."""
 
 import dataclasses
+import re
 import tomllib
 import typing
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from cyclecap.config import TEMPLATES, template
 from cyclecap.config.settings import Settings
+from cyclecap.config.sources import WINDOWS_PATHS
 from cyclecap.exceptions import InputError, suggest
 from cyclecap.sources.delimited import as_utf8
 from cyclecap.sources.files import load
@@ -26,10 +28,24 @@ def read_config(config: str | Path | None) -> tuple[dict[str, Any], Path]:
     """A config's content, not yet checked, and its file."""
     shipped = config is None or (str(config) in TEMPLATES and not Path(config).is_file())
     path = template(str(config or "default")) if shipped else Path(config or "")
+    text = as_utf8(load(path).data, str(path), None).decode()
     try:
-        return tomllib.loads(as_utf8(load(path).data, str(path), None).decode()), path
+        return tomllib.loads(text), path
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        raise InputError(f"{path}: not valid TOML: {error}{_likely_slip(text, str(error))}") from None
+
+
+def _likely_slip(text: str, problem: str) -> str:
+    """What is often wrong with a line like the one that TOML's parser stopped at. The line may hold a secret."""
+    place, lines = re.search(r"line (\d+)", problem), text.split("\n")
+    line = lines[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    if re.search("[“”„‘’«»]", line):
+        return '; the line has curly quotes, as a word processor writes them, and needs straight ones (")'
+    if "\\" in line:
+        return f"; {WINDOWS_PATHS}"
+    if re.match(r"""\s*\[*[^=#"']*\w[ &/]+\w[^=#"']*(=|\]\s*$)""", line):
+        return '; a name with a space or a sign needs quotes, as in "Credit Cards" = 120'
+    return ""
 
 
 def validate(content: dict[str, Any], source: str, folder: Path | None = None) -> Settings:

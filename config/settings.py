@@ -1,5 +1,6 @@
 """Every setting, typed. Where the library has a frozen class of assumptions, that class is the section."""
 
+import re
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -33,6 +34,17 @@ from cyclecap.seeds import MOST_DRAWS, MOST_PERIODS, MOST_POINTS, MOST_YEARS
 def _asset_class(name: str) -> str:
     if name not in ASSET_CLASSES:
         raise ValueError(f"no Basel asset class '{name}'; {suggest(name, ASSET_CLASSES)}")
+    return name
+
+
+def _plain_name(name: str) -> str:
+    """It also names folders of the store, and Prefect's deployments and events."""
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,59}", name):
+        fitting = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-_")[:60] or "retail-book"
+        raise ValueError(
+            "must start with a letter or digit, and hold up to 60 of those, '-' and '_', with no space; "
+            f'write "{fitting}"'
+        )
     return name
 
 
@@ -237,7 +249,7 @@ class Execution(Section):
 
 
 class Settings(Section):
-    name: str = Field("default", pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,59}$")
+    name: Annotated[str, AfterValidator(_plain_name)] = "default"
     rates: list[RateSource] = Field(default_factory=list)
     prepare: Prepare = Field(default_factory=Prepare)
     model: ModelSpec = ModelSpec()

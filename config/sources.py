@@ -1,6 +1,7 @@
 """Settings that say where the data comes from."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,17 +11,21 @@ from cyclecap import periods, sample
 from cyclecap.exceptions import suggest
 from cyclecap.migration.estimate import Method
 from cyclecap.migration.rebuild import Rebuild
+from cyclecap.sources.amounts import Basis
 from cyclecap.sources.fdic_fields import PORTFOLIOS
 from cyclecap.sources.matrices import MatrixUnit
-from cyclecap.sources.rates import Basis, Unit
-from cyclecap.sources.sheet import ReadOptions
+from cyclecap.sources.options import Frequency, ReadOptions
+from cyclecap.sources.rates import Unit
 from cyclecap.sources.yearly import YearlyUnit
 
+WINDOWS_PATHS = "a backslash in double quotes starts an escape; write a Windows path with /, or in single quotes"
 FDIC_VARIABLE = "CYCLECAP_FDIC_URL"
 
 
 def _located(path: str, info: ValidationInfo) -> str:
     """Relative to the config file."""
+    if re.search(r"[\x00-\x1f]", path):
+        raise ValueError(f"{path!r} holds a control character, since {WINDOWS_PATHS}")
     if path.startswith(sample.PREFIX) or "://" in path or not info.context:
         return path
     return str(info.context["folder"] / Path(path).expanduser())
@@ -42,6 +47,15 @@ class Readable(Section):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     sheet: str | None = None
+    header_row: Annotated[int, Field(ge=1)] | None = None
+    last_row: Annotated[int, Field(ge=1)] | None = None
+    columns: dict[str, str | list[str]] = Field(default_factory=dict)
+    where: dict[str, Annotated[str, Field(coerce_numbers_to_str=True)]] = Field(default_factory=dict)
+    multiplier: dict[str, float] = Field(default_factory=dict)
+    year_to_date: bool | None = None
+    year_starts: Annotated[int, Field(ge=1, le=12)] | None = None
+    frequency: Frequency | None = None
+    balances_sheet: str | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -50,7 +64,7 @@ class Readable(Section):
 
     @property
     def options(self) -> ReadOptions:
-        return ReadOptions(self.encoding, self.decimal, self.date_order, self.sheet)
+        return ReadOptions(**{name: getattr(self, name) for name in Readable.model_fields})
 
 
 class InputFile(Readable):

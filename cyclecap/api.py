@@ -33,8 +33,8 @@ from cyclecap.sources.banks import read_banks
 from cyclecap.sources.exposures import read_exposures
 from cyclecap.sources.files import File
 from cyclecap.sources.matrices import read_matrices
+from cyclecap.sources.options import ReadOptions
 from cyclecap.sources.rates import Unit, read_rates
-from cyclecap.sources.sheet import ReadOptions
 from cyclecap.sources.yearly import read_default_rates
 from cyclecap.yearly import capital_backtest, year_capital
 

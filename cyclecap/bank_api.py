@@ -17,7 +17,7 @@ from cyclecap.report.wording import Answer, scenario_name
 from cyclecap.results import Result
 from cyclecap.sources.bank_rows import read_bank_rows
 from cyclecap.sources.files import File
-from cyclecap.sources.sheet import ReadOptions
+from cyclecap.sources.options import ReadOptions
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Rating symbols of Moody's, S&P and Fitch: their order, their letter grade, and the states that end a rating."""
+"""Rating symbols of Moody's, S&P, Fitch and DBRS: their order, their letter grade, and the states that end a rating."""
 
 import re
 from collections.abc import Sequence
@@ -12,8 +12,12 @@ _STEMS = {"aaa": 0, "aa": 1, "a": 2, "baa": 3, "bbb": 3, "ba": 4, "bb": 4, "b": 
           "c": 8}  # fmt: skip
 _SYMBOL = re.compile(r"(aaa|aa|a|baa|bbb|ba|bb|b|caa|ccc|ca|cc|c)([123+-]?)")
 _RANGE = re.compile(r"(caa|ccc|ca|cc)(?:[-_./ ]|\s*(?:to|-)\s*)c")
-_DEFAULTS = {"d", "default", "defaults", "defaulted", "def", "sd", "rd", "ld", "dsd"}
-_WITHDRAWALS = {"wr", "nr", "wd", "withdrawn", "withdrawnother", "notrated", "paidoff", "pif", "repaid", "matured"}
+_DEFAULTS = {"d", "default", "defaults", "defaulted", "def", "sd", "rd", "ld", "dsd", "sdd"}
+_WITHDRAWALS = {
+    *("wr", "nr", "wd", "withdrawn", "withdrawal", "withdrawals", "withdrawnother", "notrated", "paidoff", "pif"),
+    *("repaid", "matured", "discontinued", "discontinuedrepaid", "discontinuedwithdrawn", "discrepaid", "discwdrwn"),
+}
+_DBRS_NOTCH = re.compile(r" ?\(?(high|h|low|l)\)?$")
 
 
 def _bare(symbol: str) -> str:
@@ -31,6 +35,7 @@ def is_withdrawal(symbol: str) -> bool:
 def rank(symbol: str) -> tuple[int, int] | None:
     """(stem, notch), best first; None for a symbol on no agency's long-term scale."""
     text = symbol.strip().lower().replace("−", "-").replace("–", "-")
+    text = _DBRS_NOTCH.sub(lambda match: "+" if match[1][0] == "h" else "-", text)
     if match := _RANGE.fullmatch(text):
         return _STEMS[match[1]], 4
     if match := _SYMBOL.fullmatch(text):
@@ -101,7 +106,7 @@ def letters(symbols: list[str]) -> dict[str, str]:
     places = [grade(symbol) or 0 for symbol in symbols]
     return {
         symbol: symbol
-        if places.count(place) == 1 and symbol[-1] not in "123+-"
+        if places.count(place) == 1 and symbol[-1] not in "123+-)HL"
         else (LETTERS if moodys else _SP_LETTERS)[place]
         for symbol, place in zip(symbols, places, strict=True)
     }

@@ -8,10 +8,14 @@ from cyclecap.banks.backtest import against_failures
 from cyclecap.config.settings import Prepare, Simulation, Stress
 from cyclecap.models.probit_arima.fitting import ModelSpec
 from cyclecap.models.probit_arima.model import ProbitArima
+from cyclecap.notes import Kind, collect_notes, note
+from cyclecap.sources.rates import read_rates
 from cyclecap.tasks import tables as t
 from cyclecap.tasks.adequacy import SCENARIO_FILES
 from cyclecap.tasks.ingest import RawFiles
 from cyclecap.tasks.step import Frames, step
+
+_INDUSTRY = "sample:fdic_industry_losses.csv"
 
 
 @step(
@@ -40,18 +44,25 @@ def build_scenarios(
     macro: str | None,
 ) -> pd.DataFrame:
     """Each asset class's scenarios, from models fitted as of the date."""
+    treatment, is_bundled = prepare.model_dump(exclude={"end"}), rates.empty
+    if is_bundled:
+        with collect_notes():
+            rates, treatment["start"] = read_rates(_INDUSTRY), prepare.start or "1991Q1"
     terms = StressTerms(
         as_of=as_of,
         level=settings.level,
         years=settings.years,
         classes={name: given.model_dump(exclude_none=True) for name, given in settings.classes.items()},
-        treatment=prepare.model_dump(exclude={"end"}),
+        treatment=treatment,
         model=ProbitArima(spec),
         seed=simulation.seed,
         points=simulation.points,
         scenario=files.get(macro, macro) if macro else None,
     )
-    return scenarios_at(banks, exposures, rates, terms)
+    scenarios = scenarios_at(banks, exposures, rates, terms)
+    if is_bundled and (scenarios["series"] != "").any():
+        note(Kind.ASSUMED, "banks", "the config has no [[rates]], so the bundled US industry's losses are used")
+    return scenarios
 
 
 @step(

@@ -26,7 +26,7 @@ class Forger:
         return json.loads(self.store.read(runs.manifest_path(entry["run_id"])))
 
     def _false_table(self, parts):
-        table = read_table(self.store, parts).assign(capital=FORGED_CAPITAL)
+        table = read_table(self.store, parts).assign(capital=FORGED_CAPITAL, caution="")
         return [write_table(self.store, table, SCHEMAS["coverage"])]
 
     def _false_manifest(self, entry, **changes):

@@ -31,7 +31,27 @@ OPTIONAL: dict[str, Any] = {
     "financial_institution": False,
     "subordinated": False,
 }
-SWITCH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
+_YES = (
+    "true",
+    "yes",
+    "1",
+    "1_0",
+    "1.0",
+    "y",
+    "t",
+    "x",
+    "ja",
+    "oui",
+    "si",
+    "sí",
+    "sì",
+    "sim",
+    "wahr",
+    "vrai",
+    "verdadero",
+)
+_NO = ("false", "no", "0", "0_0", "0.0", "n", "f", "", "nein", "non", "nao", "não", "nee", "falsch", "faux", "falso")
+SWITCH = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
 UNRATED = ("", "nr", "unrated", "not rated")
 
 

@@ -20,7 +20,7 @@ from cyclecap.macro.paths import HORIZON, bundled_history, scenario_path
 from cyclecap.notes import Kind, note
 from cyclecap.sources.files import File
 from cyclecap.sources.macro import VARIABLES, MacroHistory, MacroPath, read_history
-from cyclecap.sources.sheet import ReadOptions
+from cyclecap.sources.options import ReadOptions
 
 
 def scenario_losses(
@@ -56,7 +56,7 @@ def scenario_losses(
         >>> round(float(losses["loss"].sum()), 3)  # 0.047 was lost
         0.046
     """
-    economy = bundled_history() if history is None else read_history(history, options=options)
+    economy = bundled_history() if history is None else read_history(history, options=options and options.for_any_file)
     start = _start(economy, as_of)
     known = economy.until(start)
     _check_fitted_quarters(known)

@@ -12,7 +12,7 @@ from cyclecap.exceptions import InputError, listed, suggest
 from cyclecap.notes import Kind, collect_notes, note
 from cyclecap.sources.files import File
 from cyclecap.sources.macro import VARIABLES, MacroHistory, MacroPath, read_history, read_scenario
-from cyclecap.sources.sheet import ReadOptions
+from cyclecap.sources.options import ReadOptions
 
 HORIZON = 9  # quarters of a projection
 LONGEST = 13  # the year after them sets the last allowance

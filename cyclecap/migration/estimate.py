@@ -14,7 +14,7 @@ from cyclecap.notes import Kind, note
 from cyclecap.sources.actions import Actions
 from cyclecap.sources.files import File
 from cyclecap.sources.history import History, read_history
-from cyclecap.sources.sheet import ReadOptions
+from cyclecap.sources.options import ReadOptions
 
 Method = Literal["cohort", "duration"]
 THIN = 30  # issuers in a row

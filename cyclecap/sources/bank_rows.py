@@ -18,8 +18,11 @@ from cyclecap.sources.fdic_fields import (
     UNINSURED_CLASSES,
 )
 from cyclecap.sources.files import File, one_table
+from cyclecap.sources.locate import find_table, named, whole
 from cyclecap.sources.numbers import read_numbers
-from cyclecap.sources.sheet import ReadOptions, Sheet, Table, find_table, named, whole
+from cyclecap.sources.options import ReadOptions
+from cyclecap.sources.sheet import Sheet, Table
+from cyclecap.sources.usage import reader
 
 LOAN_TYPES = (*TYPE_FIELDS, "rest")
 LOANS_BY_TYPE = [f"loans_{name}" for name in LOAN_TYPES]
@@ -91,6 +94,7 @@ def _by_type(fields: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+@reader
 def read_bank_rows(files: Sequence[File], *, options: ReadOptions | None = None) -> pd.DataFrame:
     """Read the FDIC's rows for any banks and quarters.
 

@@ -28,7 +28,8 @@ from cyclecap.exceptions import InputError, listed
 from cyclecap.notes import Kind, note
 from cyclecap.sources.dates import is_period, read_periods
 from cyclecap.sources.numbers import is_number, read_numbers
-from cyclecap.sources.sheet import ReadOptions, Sheet, Table, key
+from cyclecap.sources.options import ReadOptions, key
+from cyclecap.sources.sheet import Sheet, Table
 
 
 @dataclass(frozen=True)

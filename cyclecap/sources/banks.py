@@ -10,7 +10,7 @@ from cyclecap.basel.regimes import ASSET_CLASSES
 from cyclecap.exceptions import InputError, listed
 from cyclecap.notes import Kind, note
 from cyclecap.sources.dates import is_period, read_dates, read_periods
-from cyclecap.sources.exposures import number_columns, slug
+from cyclecap.sources.exposures import number_columns, slug, stated_scale
 from cyclecap.sources.fdic_fields import (
     BANK_AMOUNTS,
     BANK_CLASSES,
@@ -20,8 +20,11 @@ from cyclecap.sources.fdic_fields import (
     UNINSURED_CLASSES,
 )
 from cyclecap.sources.files import File, one_table
+from cyclecap.sources.locate import find_table, named, whole
 from cyclecap.sources.numbers import read_numbers
-from cyclecap.sources.sheet import ReadOptions, Sheet, Table, find_table, named, whole
+from cyclecap.sources.options import ReadOptions
+from cyclecap.sources.sheet import Sheet, Table
+from cyclecap.sources.usage import reader
 
 BANK_COLUMNS = [
     "cert",
@@ -54,6 +57,7 @@ _BANK = ("cert", "bank", "bank_id", "id")
 _LEVERAGE_RATIO_SINCE = "2020Q1"
 
 
+@reader
 def read_banks(files: Sequence[File], *, options: ReadOptions | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each bank and quarter, and a row for each of its asset classes. FDIC amounts become dollars."""
     chosen = options or ReadOptions()
@@ -168,9 +172,17 @@ def _supervisory(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
         "pd": ("pd", "pd_ttc"),
         "lgd": ("lgd", "lgd_ttc"),
     }
-    table.require("exposure", "ead")
-    table.require("capital")
     places, columns = number_columns(table, names)
+    for name in {"exposure", "capital"} - places.keys():
+        table.require(name)
+    scales = {name: stated_scale(table, places[name]) for name in places.keys() & {*amounts, "exposure"}}
+    if len(set(scales.values()) - {None}) > 1:
+        if unstated := [table.header[places[name]] for name, scale in scales.items() if scale is None]:
+            raise InputError(f"{table.source}: its amounts are on several scales, but {listed(unstated)} states none")
+        columns |= {name: columns[name] * scale for name, scale in scales.items()}
+        note(
+            Kind.READ, table.source, "its amounts are brought to plain units, from the scales that their headers state"
+        )
     labels = map(table.find, (*_BANK, "asset_class", "basel_class", "name", "peer_group", "period", "quarter", "date"))
     used = {*places.values(), *labels}
     if unused := [name for at, name in enumerate(table.header) if name and at not in used]:
@@ -215,14 +227,26 @@ def _supervisory(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     return banks, rows[rows["exposure"] > 0]
 
 
+@reader
 def read_failures(file: File, *, options: ReadOptions | None = None) -> pd.DataFrame:
-    """The FDIC's failed-bank list: `cert` and the `period` of closing."""
+    """The FDIC's failed-bank list: `cert` and the `period` of closing. Banks that were assisted stayed open."""
     chosen, dates = options or ReadOptions(), ("closing_date", "faildate", "date")
     table = whole(
         one_table(
             file, chosen, lambda sheet: find_table(sheet, named(_BANK, dates), chosen), "columns cert and closing_date"
         )
     )
-    return pd.DataFrame(
-        {"cert": bank_ids(table, table.require(*_BANK)), "period": row_quarters(table, table.require(*dates))}
-    )
+    bank, date, kind = table.require(*_BANK), table.require(*dates), table.find("restype", "resolution")
+    assisted = np.array([kind is not None and "assist" in text.lower() for text in table.text(kind or 0)])
+    nameless = table.empty(bank) & ~assisted
+    for rows, what in ((assisted, "are of ASSISTANCE, not failure"), (nameless, f"have no {table.header[bank]}")):
+        if rows.any():
+            note(
+                Kind.SKIPPED,
+                table.source,
+                f"{rows.sum()} rows left out, which {what}: row {listed(table.body.rows[rows])}",
+            )
+    if (assisted | nameless).all():
+        raise InputError(f"{table.source}: holds no failure of a bank with an identifier")
+    table = table.take(~assisted & ~nameless)
+    return pd.DataFrame({"cert": bank_ids(table, bank), "period": row_quarters(table, date)})

@@ -16,6 +16,7 @@ from cyclecap.exceptions import InputError
 from cyclecap.notes import Kind, note
 from cyclecap.sources.sheet import MAX_CELLS, MAX_COLUMNS, Sheet, flags, joined
 
+_SEPARATORS = "\t;|,"
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,6 +24,14 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+
+
+def arrow_reader(data: bytes) -> pa.BufferReader:
+    """A reader of Arrow's own copy. Its threads can outlive a failed read, and one that then lets go of a Python object
+    while the interpreter ends aborts the process (Arrow issue 34314)."""
+    copy = pa.allocate_buffer(len(data))
+    memoryview(copy).cast("B")[:] = data
+    return pa.BufferReader(copy)
 
 
 def as_utf8(data: bytes, source: str, encoding: str | None) -> bytes:
@@ -61,7 +70,7 @@ def _encoding(data: bytes, source: str) -> str:
 def _separator(sample: str) -> tuple[str, int]:
     """The separator that splits most lines evenly, and the usual number of fields."""
     found = {}
-    for separator in "\t;|,":
+    for separator in _SEPARATORS:
         counts = Counter(len(row) for row in csv.reader(io.StringIO(sample, newline=""), delimiter=separator))
         found[separator] = max(((lines, width) for width, lines in counts.items() if width > 1), default=(0, 1))
     most = max(lines for lines, _ in found.values())
@@ -70,11 +79,19 @@ def _separator(sample: str) -> tuple[str, int]:
     return separator, found[separator][1]
 
 
+def _check_width(data: bytes, source: str) -> None:
+    """Before the separator is sought in a sample, which such a line would fill."""
+    for number, line in enumerate(islice(re.finditer(rb"[^\r\n]*(?:\r\n?|\n|$)", data), 20), 1):
+        if max(data.count(separator, *line.span()) for separator in _SEPARATORS.encode()) >= MAX_COLUMNS:
+            raise InputError(f"{source}, row {number}: over the limit of {MAX_COLUMNS:,} columns")
+
+
 def read_delimited(data: bytes, source: str) -> Sheet:
     """`data` is UTF-8."""
     data = data.removesuffix(b"\x1a")
     if b"\0" in data:
         raise InputError(f"{source}: holds NUL bytes, so it is damaged or not a text, Excel, Parquet or JSON file")
+    _check_width(data, source)
     sample = b"".join(islice(io.BytesIO(data[:8_000_000]), 200)).decode(errors="ignore")
     try:
         separator, width = _separator(re.sub(r"\Asep=.\s", "", sample))
@@ -115,7 +132,7 @@ def _parse(data: bytes, source: str, separator: str, width: int) -> Sheet:
     def read(evenly: bool) -> pa.Table:
         names, handler = [str(at) for at in range(width)], None if evenly else set_aside
         return arrow_csv.read_csv(
-            pa.BufferReader(data if data.endswith((b"\n", b"\r")) else data + b"\n"),
+            arrow_reader(data if data.endswith((b"\n", b"\r")) else data + b"\n"),
             arrow_csv.ReadOptions(
                 column_names=names, use_threads=evenly, block_size=2**21 if evenly and width < 100 else 2**26
             ),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -11,20 +12,25 @@ from cyclecap.basel.exposures import OPTIONAL, SWITCH, check, completed
 from cyclecap.exceptions import InputError
 from cyclecap.notes import Kind, note
 from cyclecap.sources.files import File, one_table
+from cyclecap.sources.locate import find_table, named, whole
 from cyclecap.sources.numbers import read_numbers
-from cyclecap.sources.sheet import ReadOptions, Table, find_table, named, whole
+from cyclecap.sources.options import ReadOptions
+from cyclecap.sources.sheet import Table
+from cyclecap.sources.statements import scales_in, without_statements
+from cyclecap.sources.usage import reader
 
 _NUMBERS = {
     "pd": ("pd",),
     "lgd": ("lgd",),
     "maturity_years": ("maturity_years", "maturity"),
-    "turnover_eur_m": ("turnover_eur_m", "turnover"),
+    "turnover_eur_m": ("turnover_eur_m", "turnover", "turnover_eur"),
     "ltv": ("ltv",),
     "el_be": ("el_be", "beel", "best_estimate_el"),
     "provision_rate": ("provision_rate",),
     "secured_share": ("secured_share",),
     "exposure": ("exposure", "ead"),
 }
+_HIGHEST_TURNOVER = 1e6  # in millions of euros; no firm sells a trillion
 _LOOKALIKES = {
     "maturity_years": "maturity|tenor|term",
     "exposure": "amount|balance|exposure|^ead",
@@ -44,11 +50,12 @@ def slug(text: str) -> str:
 
 def number_columns(table: Table, names: Mapping[str, tuple[str, ...]]) -> tuple[dict[str, int], dict[str, np.ndarray]]:
     """Where each named column stands, and its values. `pd_pct` or `PD (%)` in place of `pd` holds percent."""
-    places = {
-        name: at
-        for name, spellings in names.items()
-        if (at := table.find(*spellings, f"{name}_pct", f"{name}_percent")) is not None
-    }
+    bare = replace(table, header=[without_statements(name) if scales_in(name) else name for name in table.header])
+    places = {}
+    for name, spellings in names.items():
+        wanted = (*spellings, f"{name}_pct", f"{name}_percent")
+        if (at := table.find(*wanted)) is not None or (at := bare.find(*wanted)) is not None:
+            places[name] = at
     numbers = read_numbers(table, list(places.values()))
     in_percent = [
         bool(re.search(r"%|(?i:pct|percent|per cent)", table.header[at] + table.units[at])) for at in places.values()
@@ -56,6 +63,27 @@ def number_columns(table: Table, names: Mapping[str, tuple[str, ...]]) -> tuple[
     return places, dict(zip(places, np.where(in_percent, numbers.values / 100, numbers.fractions).T, strict=True))
 
 
+def stated_scale(table: Table, column: int) -> float | None:
+    """The scale that a column's header states, unless the user has given it a multiplier."""
+    scales = scales_in(table.said_of(column)) if table.multiplier(column) is None else set()
+    return scales.pop() if len(scales) == 1 else None
+
+
+def _turnover_in_millions(table: Table, column: int, given: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    is_in_euros = table.multiplier(column) is None and re.search(r"(?i)(eur|euros?|€)\W*$", table.header[column])
+    scale = stated_scale(table, column) or (1.0 if is_in_euros else 1e6)
+    turnover, advice = given * (scale / 1e6), "for euros, give --multiplier turnover_eur_m=1e-6"
+    table.refuse(
+        (classes == "sme") & (turnover >= _HIGHEST_TURNOVER) & (turnover <= 50e6),
+        column,
+        f"is no turnover of an sme in millions of euros; {advice}",
+    )
+    if ((turnover >= _HIGHEST_TURNOVER) | ((classes == "sme") & (turnover >= 1000))).any():
+        note(Kind.SUSPECT, table.source, f"'{table.header[column]}' is read as millions of euros; {advice}")
+    return turnover
+
+
+@reader
 def read_exposures(file: File, *, options: ReadOptions | None = None) -> pd.DataFrame:
     """A file of exposures, checked, as the table that `basel_capital` takes.
 
@@ -82,8 +110,15 @@ def read_exposures(file: File, *, options: ReadOptions | None = None) -> pd.Data
                 table.refuse(~np.isin(words, list(SWITCH)), at, "is neither yes nor no")
                 words = np.array([SWITCH[word] for word in words])
             columns[name] = words
+    if (at := places.get("turnover_eur_m")) is not None:
+        columns["turnover_eur_m"] = _turnover_in_millions(table, at, columns["turnover_eur_m"], columns["asset_class"])
     understood = {at: name for name, at in places.items()}
-    names = {at: understood.get(at, name) for at, name in enumerate(table.header) if name}
+    displaced = set(understood.values()) if table.roles else set()
+    names = {
+        at: understood.get(at, name)
+        for at, name in enumerate(table.header)
+        if at in understood or name not in {"", *displaced}
+    }
     if len(set(names.values())) < len(names):
         raise InputError(f"{table.source}: the header has a name twice")
     unused = [name for at, name in names.items() if at not in understood]

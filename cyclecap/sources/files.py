@@ -1,10 +1,13 @@
 """The one door for input files: any supported format becomes sheets of text."""
 
+import io
 import json
 import os
 import re
+import zipfile
+import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -15,11 +18,15 @@ import pyarrow.compute as pc
 from cyclecap import sample
 from cyclecap.exceptions import InputError, listed, suggest
 from cyclecap.notes import Kind, note
-from cyclecap.sources.delimited import as_utf8, read_delimited
-from cyclecap.sources.sheet import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, ReadOptions, Sheet, Table
+from cyclecap.sources.delimited import arrow_reader, as_utf8, read_delimited
+from cyclecap.sources.options import ReadOptions
+from cyclecap.sources.sheet import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, Sheet, Table
 from cyclecap.sources.workbooks import cell_text, read_workbook
 
 MAX_JSON_BYTES = 2**28
+SAY_WHERE = "If the table is there, give its --header-row, and say what its columns hold with --column ROLE=HEADER"
+_TABLE_FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|json|parquet)$", re.IGNORECASE)
+_ABOUT_FILE = re.compile(r"read.?me|licen[cs]e|metadata|__MACOSX|(^|/)\.", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,7 @@ class RawFile:
 
     name: str
     data: bytes
+    is_unpacked: bool = False  # from a zip archive, so no further one is opened
 
     @property
     def stem(self) -> str:
@@ -55,9 +63,42 @@ def load(file: File) -> RawFile:
     return RawFile(str(path), data)
 
 
+def _is_workbook(names: list[str]) -> bool:
+    return "[Content_Types].xml" in names or any(name.startswith("xl/") for name in names)
+
+
+def _table_in_zip(raw: RawFile, options: ReadOptions) -> RawFile | None:
+    """The one table of a zip archive, or the one that `sheet` names. None for a workbook, or for no zip at all."""
+    if not raw.data.startswith(b"PK\x03\x04"):
+        return None
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw.data)) as archive:
+            names = archive.namelist()
+            if _is_workbook(names):
+                return None
+            if "mimetype" in names:
+                raise InputError(f"{raw.name}: is an OpenDocument file; save it as xlsx or CSV")
+            tables = [name for name in names if _TABLE_FILE.search(name) and not _ABOUT_FILE.search(name)]
+            chosen = [options.sheet] if options.sheet in names else tables
+            if len(chosen) != 1 or raw.is_unpacked:
+                choice = f"holds {listed(tables)}; choose with --sheet, or " if len(tables) > 1 else "holds no table; "
+                raise InputError(f"{raw.name}: is a zip archive that {choice}unpack it first")
+            if archive.getinfo(chosen[0]).file_size > MAX_BYTES:
+                raise InputError(f"{raw.name}: unpacks to more than the limit of {MAX_BYTES >> 20} MiB")
+            note(Kind.READ, raw.name, f"is a zip archive, of which '{chosen[0]}' is read")
+            return RawFile(f"{raw.name}, file '{chosen[0]}'", archive.read(chosen[0]), is_unpacked=True)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
+        raise InputError(
+            f"{raw.name}: not a readable Excel workbook or zip archive; damaged or password-protected? ({error})"
+        ) from None
+
+
 def sheets(file: File, options: ReadOptions) -> list[Sheet]:
     """The file's sheets. The content tells the format, since extensions often lie."""
     raw = load(file)
+    if (inner := _table_in_zip(raw, options)) is not None:
+        is_chosen = options.sheet is not None and inner.name.endswith(f"{options.sheet}'")
+        return sheets(inner, replace(options, sheet=None) if is_chosen else options)
     if raw.data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         found = read_workbook(raw.data, raw.name)
         if options.sheet is not None:
@@ -92,7 +133,7 @@ def table_among(found: list[Sheet], source: str, locate: Callable[[Sheet], Table
     """As `one_table`, for the sheets already read from the file named `source`."""
     tables = [table for sheet in found if (table := locate(sheet)) is not None]
     if not tables:
-        raise InputError(f"{source}: found no {wanted}; the file starts with: {found[0].opening()}")
+        raise InputError(f"{source}: found no {wanted}; the file starts with: {found[0].opening()}. {SAY_WHERE}")
     if len(tables) > 1:
         raise InputError(f"{source}: sheets {listed(t.body.name for t in tables)} all hold data; choose with --sheet")
     if len(found) > 1:
@@ -104,7 +145,7 @@ def _parquet(raw: RawFile) -> Sheet:
     import pyarrow.parquet as pq
 
     try:
-        file = pq.ParquetFile(pa.BufferReader(raw.data))
+        file = pq.ParquetFile(arrow_reader(raw.data))
         meta = file.metadata
         unpacked = sum(meta.row_group(at).total_byte_size for at in range(meta.num_row_groups))
         if meta.num_rows * meta.num_columns > MAX_CELLS or meta.num_columns > MAX_COLUMNS or unpacked > 2 * MAX_BYTES:

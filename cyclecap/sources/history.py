@@ -12,35 +12,47 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cyclecap import ratings
-from cyclecap.arrays import Bools, Ints
+from cyclecap.arrays import Ints
 from cyclecap.exceptions import InputError, listed
 from cyclecap.notes import Kind, note
 from cyclecap.sources.actions import Actions
+from cyclecap.sources.agency_actions import (
+    EXAMPLES,
+    WITHDRAWN,
+    Account,
+    agency_symbol,
+    are_an_agencys,
+    check_one_kind,
+    is_regulatory,
+    keep_global_ratings,
+    keep_issuer_ratings,
+    plain_symbol,
+)
 from cyclecap.sources.dates import read_dates
 from cyclecap.sources.files import File, one_table
+from cyclecap.sources.locate import find_table, named
 from cyclecap.sources.matrices import MAX_RATINGS
-from cyclecap.sources.sheet import ReadOptions, Table, encoded, find_table, named
+from cyclecap.sources.options import ReadOptions
+from cyclecap.sources.sheet import Table, encoded
+from cyclecap.sources.usage import reader
 
-WITHDRAWN = "WR"
 _ID = (
-    "obligor_identifier",
-    "id",
-    "issuer_id",
-    "obligor_id",
-    "customer_id",
-    "entity_id",
-    "firm_id",
-    "issuer",
-    "obligor",
-    "customer",
-    "borrower",
-    "company",
-    "name",
+    *(
+        "obligor_identifier",
+        "id",
+        "issuer_id",
+        "obligor_id",
+        "customer_id",
+        "entity_id",
+        "firm_id",
+        "issuer",
+        "obligor",
+    ),
+    *("customer", "borrower", "company", "name", "issuer_identifier", "legal_entity_identifier", "obligor_name"),
+    *("issuer_name", "company_name", "entity_name", "entity", "corporation"),
 )
 _DATE = ("rating_action_date", "date", "rating_date", "action_date", "effective_date")
-_EXAMPLES = 5
 _RATING = ("rating", "grade")
-_PREFERRED_TERMS = ("Probability of Default", "LT Issuer Rating", "LT Corporate Family Ratings")
 
 
 @dataclass(frozen=True)
@@ -64,58 +76,15 @@ class History:
         return frame.sort_values(["id", "date"], ignore_index=True)
 
 
-class _Account:
-    def __init__(self, table: Table) -> None:
-        self.table = table
-        self.entries = [("the last row is cut short", 1, str(table.cut_row))] if table.cut_row else []
-
-    def record(self, reason: str, count: int, examples: Ints) -> None:
-        if count:
-            self.entries.append((reason, count, ", ".join(map(str, examples[:_EXAMPLES]))))
-
-    def leave_out(self, reason: str, bad: Bools) -> None:
-        self.record(reason, int(np.count_nonzero(bad)), self.table.body.rows[np.flatnonzero(bad)[:_EXAMPLES]])
-        if bad.all():
-            raise InputError(f"{self.table.source}: no rating action is left, the last reason being: {reason}")
-        if bad.any():
-            self.table = self.table.take(~bad)
-
-    def matching(self, column: int, pattern: str) -> Bools:
-        codes, texts = self.table.coded(column)
-        return np.array([bool(re.search(pattern, text)) for text in texts])[codes]
-
-
-def _symbol(text: str) -> str:
-    if ratings.is_default(text.removesuffix("-PD")) or text.endswith("/LD"):
-        return ratings.DEFAULT
-    return WITHDRAWN if ratings.is_withdrawal(text) else text.removesuffix("-PD")
-
-
-def _keep_issuer_ratings(account: _Account, id_: int, rating: int) -> None:
-    """Of a 17g-7 file, one long-term rating of each obligor, and its defaults under any rating."""
-    kind, term, action = map(account.table.require, ("rating_type", "rating_type_term", "rating_action_class"))
-    account.leave_out(
-        "rates an instrument or a programme, not an issuer", ~account.matching(kind, "(?i)^organi[sz]ation$")
-    )
-    account.leave_out("a short-term rating", account.matching(term, r"\bST\b|(?i:short)"))
-    account.leave_out("a provisional rating", account.matching(rating, r"^\(P\)"))
-    codes, texts = account.table.coded(rating)
-    known = [_symbol(text) in (ratings.DEFAULT, WITHDRAWN) or ratings.rank(_symbol(text)) is not None for text in texts]
-    account.leave_out("not on the global long-term scale", ~np.array(known)[codes])
-    codes, terms = account.table.coded(term)
-    order = [*_PREFERRED_TERMS, *sorted(terms)]
-    preference = pd.Series(np.array([order.index(text) for text in terms])[codes])
-    preferred = preference == preference.groupby(account.table.coded(id_)[0]).transform("min")
-    defaulted = account.matching(action, "^WD$") | account.matching(rating, r"^[SR]?D(-PD)?$|/LD$")
-    account.leave_out("another kind of rating of the same obligor is used", ~preferred.to_numpy() & ~defaulted)
-
-
 def _scale(table: Table, column: int, codes: Ints, symbols: list[str], given: Sequence[str]) -> list[str]:
     present = sorted(set(symbols) - {ratings.DEFAULT, WITHDRAWN})
     agency = [symbol for symbol in present if ratings.rank(symbol)]
     if not given and not (ratings.on_agency_scale(agency) and len(agency) > len(present) / 2):
         if not 0 < len(present) <= MAX_RATINGS:
-            raise InputError(f"{table.source}: has {len(present)} distinct ratings; it needs 1 to {MAX_RATINGS}")
+            raise InputError(
+                f"{table.source}: has {len(present)} distinct ratings, such as {listed(present, 4)}; it needs 1 to "
+                f"{MAX_RATINGS}. If they are in another column, give --column rating=HEADER"
+            )
         present.sort(key=lambda text: [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", text)])
         note(
             Kind.ASSUMED,
@@ -142,16 +111,36 @@ def _issuer_numbers(ids: pa.ChunkedArray) -> tuple[Ints, pa.Array | None]:
     return encoded(ids)
 
 
-def _record_superseded(account: _Account, packed: Actions, issuer: Ints, day: Ints, state: Ints) -> None:
+def _record_superseded(account: Account, packed: Actions, issuer: Ints, day: Ints, state: Ints) -> None:
     reasons = ("repeats another row", "a worse rating of the same issuer has the same date")
     for reason, actions in zip(reasons, packed.superseded(), strict=True):
         examples = set()
-        for number, date, place in zip(*Actions(actions.keys[:_EXAMPLES]).columns(), strict=True):
+        for number, date, place in zip(*Actions(actions.keys[:EXAMPLES]).columns(), strict=True):
             rows = np.flatnonzero(issuer == int(number))
             examples.add(rows[(day[rows] == date) & (state[rows] == place)][-1])
         account.record(reason, len(actions.keys), account.table.body.rows[sorted(examples)])
 
 
+def _id_column(table: Table) -> int:
+    """The first that is not empty: agencies leave their identifiers blank where they give names."""
+    offered = [at for name in _ID if (at := table.peek(name)) is not None]
+    filled = (at for at in offered if len(offered) == 1 or not table.empty(at).all())
+    column = table.require("id") if table.given("id") or not offered else next(filled, offered[0])
+    table.use(column, "id")
+    return column
+
+
+def _note_if_nobody_leaves(source: str, symbols: list[str], days: int) -> None:
+    if WITHDRAWN not in symbols and days > 2 * 365:
+        note(
+            Kind.SUSPECT,
+            source,
+            "none of its issuers is ever withdrawn, so those that repaid or left still count, and default rates may be "
+            "understated; end each one's history with WR",
+        )
+
+
+@reader
 def read_history(
     file: File,
     *,
@@ -166,29 +155,36 @@ def read_history(
     """
     options = options or ReadOptions()
     wanted = "rating history with columns id, date and rating"
-    account = _Account(
+    account = Account(
         one_table(file, options, lambda sheet: find_table(sheet, named(_ID, _DATE, _RATING), options), wanted)
     )
     rows_read = len(account.table) + bool(account.table.cut_row)
-    id_, date, rating = (account.table.require(*names) for names in (_ID, _DATE, _RATING))
-    regulatory = account.table.find("rating_type_term") is not None
-    if regulatory:
-        _keep_issuer_ratings(account, id_, rating)
+    id_, date, rating = _id_column(account.table), account.table.require(*_DATE), account.table.require(*_RATING)
+    check_one_kind(account.table, id_)
+    if regulatory := is_regulatory(account.table):
+        keep_issuer_ratings(account, id_, rating)
     for column, what in ((id_, "issuer"), (date, "date"), (rating, "rating")):
         account.leave_out(f"no {what}", account.table.empty(column))
     table = account.table
     with ThreadPoolExecutor(1) as helper:  # Arrow works without the interpreter's lock
         numbering = helper.submit(_issuer_numbers, table.body.columns[id_])
         (codes, texts), day = table.coded(rating), read_dates(table, date)
+    symbol_of = plain_symbol
+    if (regulatory or are_an_agencys(texts)) and not scale:
+        symbol_of = agency_symbol
+        keep_global_ratings(account, rating, texts)
+    if not (is_whole := account.table is table):
+        table = account.table
+        (codes, texts), day = table.coded(rating), read_dates(table, date)
     if "D" in texts and default_rating != "D" and (default_rating or "E" in texts):
         table.refuse(np.array(texts)[codes] == "D", rating, "could be a grade; rename it, or give --default-rating D")
-    symbols = [ratings.DEFAULT if text == default_rating else _symbol(text) for text in texts]
+    symbols = [ratings.DEFAULT if text == default_rating else symbol_of(text) for text in texts]
     grades = _scale(
         table,
         rating,
         codes,
         symbols,
-        [grade for grade in scale if _symbol(grade) != ratings.DEFAULT and grade != default_rating],
+        [grade for grade in scale if plain_symbol(grade) != ratings.DEFAULT and grade != default_rating],
     )
     if fold and not ratings.on_agency_scale(grades):
         raise InputError(f"{table.source}: only an agency's notches can be folded into letters")
@@ -201,14 +197,15 @@ def read_history(
     state = np.array([places[symbol] for symbol in symbols], np.int8)[codes]
     if regulatory:
         state[account.matching(table.require("rating_action_class"), "^WD$")] = len(grades)
-    issuer, ids = numbering.result()
+    issuer, ids = numbering.result() if is_whole else _issuer_numbers(table.body.columns[id_])
+    _note_if_nobody_leaves(table.source, symbols, int(day.max() - day.min()))
     packed = Actions.of(issuer, day, state)
     _record_superseded(account, packed, issuer, day, state)
     for reason, count, rows in account.entries:
         note(
             Kind.SKIPPED,
             table.source,
-            f"{count} {'row' if count == 1 else 'rows'} left out: {reason} (row {rows}{', …' * (count > _EXAMPLES)})",
+            f"{count} {'row' if count == 1 else 'rows'} left out: {reason} (row {rows}{', …' * (count > EXAMPLES)})",
         )
     ledger = pd.DataFrame(
         [("used", rows_read - sum(count for _, count, _ in account.entries), ""), *account.entries],

@@ -12,8 +12,11 @@ from cyclecap.exceptions import InputError, listed
 from cyclecap.notes import Kind, note
 from cyclecap.sources.dates import read_periods
 from cyclecap.sources.files import File, one_table
+from cyclecap.sources.locate import find_table, whole
 from cyclecap.sources.numbers import read_numbers
-from cyclecap.sources.sheet import ReadOptions, Sheet, Table, find_table, key, whole
+from cyclecap.sources.options import ReadOptions, key
+from cyclecap.sources.sheet import Sheet, Table
+from cyclecap.sources.usage import reader
 
 # Each variable's names in a header. The Federal Reserve's is second.
 _NAMES = {
@@ -79,6 +82,7 @@ class MacroHistory:
         return self.levels[quarter - self.first + 1 :][:count]
 
 
+@reader
 def read_scenario(file: File, *, options: ReadOptions | None = None, named: str | None = None) -> MacroPath:
     """A scenario: a column of quarters, and one for any of `VARIABLES`.
 

@@ -1,7 +1,5 @@
-"""Transition matrices: a row a rating, or a row a cell; for years, spans of years or no stated time."""
+"""Transition matrices for years, spans of years or no stated time, checked and brought to probabilities."""
 
-import re
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -11,30 +9,17 @@ from cyclecap import ratings
 from cyclecap.arrays import Floats
 from cyclecap.exceptions import InputError, check_choice, listed
 from cyclecap.notes import Kind, note
-from cyclecap.sources.files import File, load, sheets
-from cyclecap.sources.numbers import is_number, is_numeric, read_column, read_numbers, read_years
-from cyclecap.sources.sheet import ReadOptions, Sheet, Table, find_table, key, named, table_under, whole
+from cyclecap.sources.files import SAY_WHERE, File, load, sheets
+from cyclecap.sources.locate import whole
+from cyclecap.sources.matrix_rows import Rows, cell_rows, grid_rows, locate
+from cyclecap.sources.options import ReadOptions
+from cyclecap.sources.usage import reader
 
 MatrixUnit = Literal["fraction", "percent", "counts"]
 MAX_RATINGS = 100
-_FROM = ("from", "from_rating", "from/to", "rating", "starting_rating", "initial_rating", "grade")
-_ISSUERS = ("issuers", "cnt", "count", "n", "n_outstanding", "obligors")
-_TIME = ("year", "first_year", "last_year")
 
 
-@dataclass(frozen=True)
-class _Rows:
-    """One row a starting rating and span, as written."""
-
-    places: list[str]
-    spans: list[tuple[int, int] | None]
-    starts: list[str]
-    ends: list[str]
-    values: Floats
-    signs: bool
-    issuers: Floats
-
-
+@reader
 def read_matrices(
     file: File, *, unit: MatrixUnit | None = None, repair: bool = False, options: ReadOptions | None = None
 ) -> pd.DataFrame:
@@ -65,19 +50,19 @@ def read_matrices(
     if unit is not None:
         check_choice("unit", unit, MatrixUnit)
     raw, options = load(file), options or ReadOptions()
-    found = [(sheet, _locate(sheet, options)) for sheet in sheets(raw, options)]
+    found = [(sheet, locate(sheet, options)) for sheet in sheets(raw, options)]
     tables = [whole(table) for _, table in found if table is not None]
     if not tables:
         raise InputError(
             f"{raw.name}: holds no transition matrix, which needs a default column (D or Default), or columns "
-            f"from, to and probability; the file starts with: {found[0][0].opening()}"
+            f"from, to and probability; the file starts with: {found[0][0].opening()}. {SAY_WHERE}"
         )
     if len(tables) < len(found):
         note(
             Kind.SKIPPED, raw.name, f"sheets without a matrix: {listed(s.name for s, table in found if table is None)}"
         )
     frames = [
-        _probabilities(table.source, (_cell_rows if table.find("to") is not None else _grid_rows)(table), unit, repair)
+        _probabilities(table.source, (cell_rows if table.find("to") is not None else grid_rows)(table), unit, repair)
         for table in tables
     ]
     result = pd.concat(frames, ignore_index=True)
@@ -89,90 +74,7 @@ def read_matrices(
     return result.sort_values(["first_year", "last_year"], kind="stable", ignore_index=True)
 
 
-def _locate(sheet: Sheet, options: ReadOptions) -> Table | None:
-    if table := find_table(sheet, named(["from"], ["to"]), options):
-        return table
-    head = sheet.head()
-    for at, row in enumerate(head):
-        names = {ratings.identity(cell) for cell in row if cell and not ratings.is_default(cell)}
-        below = (ratings.identity(cell) for later in head[at + 1 : at + 5] for cell in later if cell)
-        heading = not any(map(is_number, row)) or named(_FROM)(row) or not row[0]
-        if heading and any(map(ratings.is_default, row)) and (named(["from"])(row) or names.intersection(below)):
-            return table_under(sheet, at, options)
-    return None
-
-
-def _spans(table: Table) -> list[tuple[int, int] | None]:
-    year, first, last = map(table.find, _TIME)
-    if first is not None and last is not None and any(table.text(first)):
-        starts, ends = read_years(table, first), read_years(table, last)
-        table.refuse(ends < starts, last, "is before the first year")
-        return list(zip(starts.tolist(), ends.tolist(), strict=True))
-    if year is not None and any(table.text(year)):
-        given = np.array([bool(text) for text in table.text(year)])
-        if given[0] and not given.all():
-            note(Kind.ASSUMED, table.source, "an empty year was read as the year above it")
-        given |= not given[0]
-        return [(y, y) for y in read_years(table.take(given), year)[given.cumsum() - 1].tolist()]
-    years = [int(text) for text in re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", table.body.name)]
-    return [(years[0], years[-1]) if years else None] * len(table)
-
-
-def _issuers(table: Table) -> Floats:
-    column = table.find(*_ISSUERS)
-    return np.full(len(table), np.nan) if column is None else read_column(table, column)
-
-
-def _grid_rows(table: Table) -> _Rows:
-    heads = {ratings.identity(name) for name in table.header if name}
-    by = table.find(*_FROM)
-    if by is None:
-        by = next(at for at in range(len(table.header)) if ratings.identity(table.text(at)[0]) in heads)
-    starts = table.text(by)
-    table.refuse(np.array([not start for start in starts]), by, "stands where the starting rating belongs")
-    known = {ratings.identity(start) for start in starts}
-    columns: list[int] = []
-    ignored: list[int] = []
-    for at, name in enumerate(table.header):
-        if at == by or key(name) in map(key, (*_TIME, *_ISSUERS)) or not name:
-            continue
-        state = ratings.identity(name) in known or ratings.is_default(name) or ratings.is_withdrawal(name)
-        if not state and (ratings.rank(name) or is_number(name)) and is_numeric(table, at):
-            raise InputError(f"{table.source}: there is a column for '{name}', but no row")
-        (columns if state else ignored).append(at)
-    if ignored:
-        note(Kind.SKIPPED, table.source, f"columns that are not ratings: {listed(table.header[at] for at in ignored)}")
-    numbers = read_numbers(table, columns)
-    places = [table.place(row) for row in range(len(table))]
-    ends = [table.header[at] for at in columns]
-    return _Rows(
-        places,
-        _spans(table),
-        starts,
-        ends,
-        np.nan_to_num(numbers.fractions),
-        bool(numbers.percent.any()),
-        _issuers(table),
-    )
-
-
-def _cell_rows(table: Table) -> _Rows:
-    column = table.require("probability", "value", "rate", "count", "n")
-    numbers, (end_codes, ends) = read_numbers(table, [column]), table.coded(table.require("to"))
-    pairs = list(zip(_spans(table), table.text(table.require("from")), strict=True))
-    codes = pd.factorize(pd.Series(pairs))[0]
-    table.refuse_repeats(
-        codes * len(ends) + end_codes, lambda row: f"cell from {pairs[row][1]} to {ends[end_codes[row]]}"
-    )
-    first = np.unique(codes, return_index=True)[1]
-    values = np.zeros((len(first), len(ends)))
-    values[codes, end_codes] = np.nan_to_num(numbers.fractions[:, 0])
-    issuers = _issuers(table)[first] if table.find(*_ISSUERS) != column else np.full(len(first), np.nan)
-    spans, starts = [pairs[at][0] for at in first], [pairs[at][1] for at in first]
-    return _Rows([table.place(at) for at in first], spans, starts, ends, values, bool(numbers.percent.any()), issuers)
-
-
-def _detect_unit(source: str, rows: _Rows, totals: Floats) -> MatrixUnit:
+def _detect_unit(source: str, rows: Rows, totals: Floats) -> MatrixUnit:
     typical, whole_numbers = np.median(totals[totals > 0]), (rows.values % 1 == 0).all()
     if whole_numbers and np.mean(np.abs(totals[totals > 0] - 100) <= 3) < 0.6:
         note(Kind.ASSUMED, source, "its whole numbers were read as counts of issuers")
@@ -182,9 +84,7 @@ def _detect_unit(source: str, rows: _Rows, totals: Floats) -> MatrixUnit:
     raise InputError(f"{source}: its rows add up to about {typical:.4g}; give --unit fraction, percent or counts")
 
 
-def _shares(
-    source: str, rows: _Rows, unit: MatrixUnit | None, repair: bool, labels: list[str]
-) -> tuple[Floats, Floats]:
+def _shares(source: str, rows: Rows, unit: MatrixUnit | None, repair: bool, labels: list[str]) -> tuple[Floats, Floats]:
     """The rows as fractions that add up to 1 (or to 0 where empty), and the issuers behind each."""
     for row, column in np.argwhere(rows.values < 0)[:1]:
         raise InputError(f"{rows.places[row]}: the value for {rows.ends[column]} is negative")
@@ -215,7 +115,7 @@ def _shares(
     return rows.values / np.where(totals > 0, totals, 1)[:, None], totals if unit == "counts" else rows.issuers
 
 
-def _probabilities(source: str, rows: _Rows, unit: MatrixUnit | None, repair: bool) -> pd.DataFrame:
+def _probabilities(source: str, rows: Rows, unit: MatrixUnit | None, repair: bool) -> pd.DataFrame:
     labels = [
         start if span is None else f"{span[0]} {start}" if span[0] == span[1] else f"{span[0]}-{span[1]} {start}"
         for span, start in zip(rows.spans, rows.starts, strict=True)

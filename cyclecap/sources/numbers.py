@@ -13,7 +13,27 @@ from cyclecap.exceptions import InputError
 from cyclecap.sources.sheet import Table, encoded, flags, joined
 
 MISSING = frozenset(
-    {"", ".", "..", "-", "--", "–", "—", "na", "n/a", "n.a.", "nd", "nan", "null", "none", "#n/a", "\\n"}
+    {
+        "",
+        ".",
+        "..",
+        "...",
+        "…",
+        ":",
+        "-",
+        "--",
+        "–",
+        "—",
+        "na",
+        "n/a",
+        "n.a.",
+        "nd",
+        "nan",
+        "null",
+        "none",
+        "#n/a",
+        "\\n",
+    }
 )
 _PLAIN = r"^-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _TWO_WAYS = r"^-?[1-9]\d{0,2}\.\d{3}$"
@@ -110,7 +130,10 @@ def read_numbers(table: Table, columns: Sequence[int]) -> Numbers:
     if np.isinf(values).any():
         raise InputError(f"{place(cells[int(np.isinf(values).argmax())].as_py())} is too large")
     shape = (len(columns), len(table))
-    return Numbers(values.reshape(shape).T, percent.reshape(shape).T)
+    by_column = values.reshape(shape).T
+    if table.options.multiplier:
+        by_column = by_column * [table.multiplier(column) or 1 for column in columns]
+    return Numbers(by_column, percent.reshape(shape).T)
 
 
 def read_column(table: Table, column: int) -> Floats:

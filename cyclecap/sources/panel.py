@@ -1,17 +1,21 @@
 """Finding a table of periods in a sheet: periods down the side or across the top, in one column or two."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
 from cyclecap.arrays import Ints
-from cyclecap.exceptions import InputError
-from cyclecap.sources.dates import is_period, read_periods
+from cyclecap.exceptions import InputError, listed
+from cyclecap.notes import Kind, note
+from cyclecap.sources.dates import is_period, month_of, read_periods
 from cyclecap.sources.files import File, load, sheets, table_among
+from cyclecap.sources.locate import rows_under, stated_header, table_under, whole, with_meaning
 from cyclecap.sources.numbers import is_number
-from cyclecap.sources.sheet import ReadOptions, Sheet, Table, key, table_under, whole
+from cyclecap.sources.options import IGNORE, ReadOptions, key
+from cyclecap.sources.sheet import Sheet, Table
 
 _PERIOD_NAMES = (
     "period",
@@ -24,6 +28,21 @@ _PERIOD_NAMES = (
     "month",
     "year",
 )
+_PERIOD_KEYS = set(map(key, _PERIOD_NAMES))
+_PART_NAMES = ("quarter", "qtr", "q", "month")
+_BARE_QUARTER = re.compile(r"(?:Q|T|Qtr) ?([1-4])", re.IGNORECASE)
+# The labels of rows that sum up a table, that say where it is from, or that describe its columns.
+_SUMMARY = re.compile(
+    r"(weighted |simple |long.\w+ )?(mean|median|average|avg|min(imum)?|max(imum)?|st(andard|d)?\.? ?dev\w*|sd|std"
+    r"|total|sum|count|range|latest)\b",
+    re.IGNORECASE,
+)
+_METADATA = re.compile(
+    r".*\b(unit\w*|unidad\w*|einheit|fre[qc]u\w*|multipli\w+|decimal\w*|scale|currency|source|fuente|fonte|quelle"
+    r"|descri\w+|observations|series (id|code|number)|seasonal\w*|(last )?update\w*|release date|notes?)\b",
+    re.IGNORECASE,
+)
+_LEAST_ACROSS = 4  # periods in a row, for it to be a header
 
 
 @dataclass(frozen=True)
@@ -43,60 +62,182 @@ def read_panel(file: File, options: ReadOptions) -> Panel:
 def panel_among(found: list[Sheet], source: str, options: ReadOptions) -> Panel:
     """As `read_panel`, for the sheets already read from the file named `source`."""
     table = whole(table_among(found, source, lambda sheet: _locate(sheet, options), "table of periods and numbers"))
-    year, part = table.find("year"), table.find("quarter", "qtr", "q", "month")
-    timely = {at for at, name in enumerate(table.header) if key(name) in {*map(key, _PERIOD_NAMES), "qtr", "q"}}
-    if year is not None and part is not None and not is_period(table.text(part)[0]):
-        joint = "-" if key(table.header[part]) == "month" else "Q"
-        pairs = zip(table.text(year), table.text(part), strict=True)
-        columns = list(table.body.columns)
-        columns[year] = pa.chunked_array(
-            [[f"{y}{joint}{re.sub('^[Qq]', '', p).zfill(2 if joint == '-' else 1)}" for y, p in pairs]]
-        )
-        table, column = replace(table, body=replace(table.body, columns=columns)), year
-    else:
-        by_name = [at for name in _PERIOD_NAMES if (at := table.find(name)) is not None]
-        candidates = [*by_name, *range(min(len(table.header), 50))]
-        column = next(
-            (
-                at
-                for at in candidates
-                if 2 * sum(map(is_period, table.body.columns[at][:9].to_pylist())) > min(len(table), 9)
-            ),
-            candidates[0],
-        )
+    column, part = _period_columns(table)
+    table = _without_asides(table, column, part)
+    table = _with_whole_periods(table, column, part)
     per_year, numbers = read_periods(table, column)
-    return Panel(table, per_year, numbers, [at for at in range(len(table.header)) if at != column and at not in timely])
+    given = {at for columns in table.roles.values() for at in columns}
+    timely = {at for at, name in enumerate(table.header) if key(name) in {*_PERIOD_KEYS, *_PART_NAMES}} - given
+    table.use(column, "period")
+    if part is not None:
+        table.use(part, "period", "its place in the year")
+    return Panel(table, per_year, numbers, [at for at in range(len(table.header)) if at not in {column, part, *timely}])
+
+
+def _is_part_of_year(text: str) -> bool:
+    return bool(_BARE_QUARTER.fullmatch(text) or (text.rstrip(".").isalpha() and month_of(text)))
+
+
+def _period_columns(table: Table) -> tuple[int, int | None]:
+    """The column of periods; or that of years, and that of their quarters or months."""
+
+    def holds_mostly(at: int, test: Callable[[str], bool]) -> bool:
+        start, later = (table.body.columns[at][first : first + 9].to_pylist() for first in (0, len(table) // 2))
+        return any(2 * sum(map(test, cells)) > len(cells) for cells in (start, later))
+
+    if given := table.given("period"):
+        if len(given) > 2:
+            raise InputError(f"{table.source}: a period takes one column, or a year's and then a quarter's or month's")
+        return given[0], given[1] if given[1:] else None
+    year, part = table.peek("year"), table.peek(*_PART_NAMES)
+    if year is not None and part is not None and not holds_mostly(part, is_period):
+        return year, part
+    by_name = [at for name in _PERIOD_NAMES if (at := table.peek(name)) is not None]
+    candidates = [*by_name, *range(min(len(table.header), 50))]
+    for at in range(min(len(table.header) - 1, 3)):
+        is_year = re.fullmatch(r"[12]\d{3}", table.body.columns[at][0].as_py())
+        if is_year and holds_mostly(at + 1, _is_part_of_year):
+            return at, at + 1
+    has_periods = (at for at in candidates if holds_mostly(at, lambda text: is_period(text) or _is_part_of_year(text)))
+    return next(has_periods, candidates[0]), None
+
+
+def _without_asides(table: Table, column: int, part: int | None) -> Table:
+    """Without rows that have no period and hold no data. Those above the data go on describing their columns."""
+    codes, texts = table.coded(column)
+    odd = np.array([not (is_period(text) or _is_part_of_year(text)) for text in texts])[codes]
+    if part is not None:
+        odd &= ~table.empty(column) | table.empty(part)
+    rows, first = np.flatnonzero(odd), int(odd.argmin())
+    if odd.all() or len(rows) > 200:
+        return table
+    aside, units = np.zeros(len(table), bool), table.units
+    for row in rows.tolist():
+        cells = table.body.cells(row, row + 1)[0]
+        label, has_figures = cells[column], any(is_number(cell) for at, cell in enumerate(cells) if at != column)
+        is_labelled = _METADATA.match(label) if row < first else _SUMMARY.match(label)
+        aside[row] = bool(is_labelled) or not (has_figures or re.fullmatch(r"\S*\d\S*", label))
+        if aside[row] and row < first:
+            units = [f"{said} {cell}".strip() for said, cell in zip(units, cells, strict=True)]
+    if aside.any():
+        places = listed(table.body.rows[aside], 12)
+        note(Kind.SKIPPED, table.source, f"left out as descriptions, labels, summaries or sources: row {places}")
+    return replace(table.take(~aside), units=units) if aside.any() else table
+
+
+def _with_whole_periods(table: Table, column: int, part: int | None) -> Table:
+    """With a year in each period, where it is in a column of its own or is given only on the year's first row."""
+    if part is None and not any(map(_is_part_of_year, table.coded(column)[1])):
+        return table
+    if part is None:
+        split = [re.fullmatch(r"([12]\d{3})?\W*(.*)", text, re.DOTALL) for text in table.text(column)]
+        pairs = [(match[1] or "", match[2]) for match in split if match]
+    else:
+        pairs = list(zip(table.text(column), table.text(part), strict=True))
+    are_months = (part is not None and key(table.header[part]) == "month") or any(
+        month_of(text) for _, text in pairs[:4]
+    )
+    are_months |= part is not None and any(text in ("10", "11", "12") for _, text in pairs[:24])
+    labels, year = [], ""
+    for given, text in pairs:
+        year = given or year
+        place = str(month_of(text) or re.sub(r"(?i)^(Qtr|[QTM]) ?", "", text))
+        labels.append(f"{year}-{place.zfill(2)}" if are_months else f"{year}Q{place}")
+    columns = [*table.body.columns[:column], pa.chunked_array([labels]), *table.body.columns[column + 1 :]]
+    joined = replace(table, body=replace(table.body, columns=columns))
+    if (borrowed := np.array([not given for given, _ in pairs])).any():
+        steps = np.diff(read_periods(joined, column)[1], prepend=0)
+        usual = np.median(steps[borrowed])
+        cause = "has no year, and does not follow on from the row above; give each row its year"
+        table.refuse(borrowed & (steps != usual), column if part is None else part, cause)
+        note(Kind.ASSUMED, table.source, "a row without a year takes the year above it")
+    return joined
+
+
+def _labels_before_periods(row: list[str]) -> int:
+    """How many cells of labels a header starts with, if the rest are periods; else 0."""
+    labels = next((at for at, cell in enumerate(row) if is_period(cell) or is_number(cell)), len(row))
+    rest = [cell for cell in row[labels:] if cell]
+    if labels == 1 and sum(map(bool, row)) > _LEAST_ACROSS and all(map(is_period, rest)):
+        return 1
+    rest = rest[:-1] if rest and _SUMMARY.match(rest[-1]) else rest
+    is_across = len(set(rest)) == len(rest) >= _LEAST_ACROSS and all(map(is_period, rest))
+    return labels if is_across else 0
 
 
 def _locate(sheet: Sheet, options: ReadOptions) -> Table | None:
+    if (stated := stated_header(sheet, options)) is not None:
+        labels = 0 if "period" in options.columns else _labels_before_periods(sheet.cells(stated, stated + 1)[0][:50])
+        return _turned(sheet, stated, labels, options) if labels else table_under(sheet, stated, options)
     head = [row[:50] for row in sheet.head()]
-    names = set(map(key, _PERIOD_NAMES))
     for at, row in enumerate(head):
+        if (labels := _labels_before_periods(row)) and not any(_PERIOD_KEYS & set(map(key, r)) for r in head[:at]):
+            return _turned(sheet, at, labels, options)
         cells = [cell for cell in row if cell]
         periods = [is_period(cell) for cell in cells]
-        label_first = bool(row) and not is_period(row[0]) and not is_number(row[0])
-        if label_first and len(cells) > 4 and all(periods[1:]) and not any(names & set(map(key, r)) for r in head[:at]):
-            return table_under(_transposed(table_under(sheet, at, options)), 0, options)
         if any(periods) and any(is_number(cell) for place, cell in enumerate(cells) if place != periods.index(True)):
-            if sum(any(map(is_period, later)) for later in head[at + 1 : at + 4]) < min(2, len(head) - at - 1):
-                continue  # a title that holds a date
-            return _under_header(sheet, head, at, options, names)
+            dated = [any(is_period(c) or _is_part_of_year(c) for c in later) for later in head[at + 1 : at + 4]]
+            is_under_years = any("year" in map(key, earlier) for earlier in head[:at])
+            if sum(dated) >= min(2, len(head) - at - 1) or is_under_years:  # and not a title that holds a date
+                return _under_header(sheet, head, at, options)
     return None
 
 
-def _under_header(sheet: Sheet, head: list[list[str]], first: int, options: ReadOptions, names: set[str]) -> Table:
+def _under_header(sheet: Sheet, head: list[list[str]], first: int, options: ReadOptions) -> Table:
     column = next(at for at, cell in enumerate(head[first]) if is_period(cell))
     above = [at for at in range(first) if sum(map(bool, head[at])) and not is_period(head[at][column])]
     if not above:
         raise InputError(f"{sheet.source}, row {sheet.rows[first]}: no header row names the columns")
-    at = next((at for at in reversed(above) if names & set(map(key, head[at]))), None)
+    at = next((at for at in reversed(above) if _PERIOD_KEYS & set(map(key, head[at]))), None)
     if at is None:
-        at = next((at for at in reversed(above) if head[at][column] and sum(map(bool, head[at])) > 1), above[-1])
-    return table_under(sheet, at, options)
+        full = [at for at in reversed(above) if head[at][column] and sum(map(bool, head[at])) > 1]
+        names_columns = (at for at in full if not _METADATA.match(head[at][column]))
+        at = next(names_columns, full[0]) if full else above[-1]
+        if full and not all(row in full for row in range(at, full[0])):  # a title, which stands apart
+            at = full[0]
+    return with_meaning(_with_groups(rows_under(sheet, at, options)))
 
 
-def _transposed(table: Table) -> Sheet:
-    rows = [["period", *table.text(0)]]
-    rows += [[name, *table.text(at)] for at, name in enumerate(whole(table).header) if at and is_period(name)]
-    sheet = Sheet.from_rows(f"{table.source} (periods across, so rows count its columns)", rows, table.body.name)
-    return replace(sheet, separator=table.body.separator, rows=np.arange(1, len(rows) + 1))
+def _with_groups(table: Table) -> Table:
+    """Where a header repeats its names under a row of merged cells, each column takes its group's name too."""
+    names = [name for name in table.header if name]
+    if len(set(names)) == len(names) or not table.titles:
+        return table
+    group, header = "", []
+    for above, name in zip(table.titles[-1], table.header, strict=True):
+        group = above or group
+        header.append(f"{group} {name}".strip() if names.count(name) > 1 else name)
+    if len(set(filter(None, header))) < len(names):
+        return table
+    return replace(table, header=header, titles=table.titles[:-1])
+
+
+def _turned(sheet: Sheet, at: int, labels: int, options: ReadOptions) -> Table:
+    """The table whose periods run across row `at`, with them down the side. Its rows' labels become its header."""
+    of_labels = {role: names for role, names in options.columns.items() if role == "series"}
+    ignored = [name for name in options.roles.get(IGNORE, ()) if name in sheet.cells(at, at + 1)[0]]
+    table = whole(table_under(sheet, at, replace(options, columns=of_labels | {IGNORE: ignored})))
+    naming = table.given("series") or _naming_columns(table, labels)
+    for column in naming:
+        table.use(column, "series")
+    names = [" / ".join(parts) for parts in zip(*map(table.text, naming), strict=True)]
+    dated = [column for column in range(labels, len(table.header)) if is_period(table.header[column])]
+    for column in dated:
+        table.use(column, "period")
+    rows = [["period", *names], *([table.header[column], *table.text(column)] for column in dated)]
+    turned = Sheet.from_rows(f"{table.source} (periods across, so rows count its columns)", rows, table.body.name)
+    of_rows = {role: [name for name in given if name not in ignored] for role, given in options.roles.items()}
+    of_rows.pop("series", None)
+    rest = replace(options, header_row=None, last_row=None, where={}, columns=of_rows)
+    found = table_under(replace(turned, separator=table.body.separator), 0, rest)
+    described = [" ".join(cells) for cells in zip(*map(table.text, range(labels)), strict=True)]
+    return replace(found, titles=table.titles, units=["", *described])
+
+
+def _naming_columns(table: Table, labels: int) -> list[int]:
+    """The first column of labels that tells the rows apart; or else all of those that vary."""
+    if not any(table.header[1:labels]) and any(table.text(0)):  # the others have no header, and are remarks
+        return [0]
+    distinct = {column: set(table.text(column)) for column in range(labels)}
+    alone = [column for column, texts in distinct.items() if len(texts - {""}) == len(table)]
+    return alone[:1] or [column for column, texts in distinct.items() if len(texts) > 1] or [0]

@@ -1,9 +1,10 @@
-"""What the Federal Reserve's and FRED's files say about their own series."""
+"""What the Federal Reserve's, FRED's and the FDIC's files say about their own series."""
 
 import re
 from dataclasses import dataclass
 
-from cyclecap.sources.sheet import Table, key
+from cyclecap.sources.options import key
+from cyclecap.sources.sheet import Table
 
 
 @dataclass(frozen=True)
@@ -13,13 +14,16 @@ class Declared:
     amount: bool = False
     delinquency: bool = False
     multiplier: float = 1.0
+    year_to_date: bool = False
 
 
 def declared(table: Table, column: int) -> Declared:
     name = table.header[column]
     if re.fullmatch(r"(COR|DR)[A-Z0-9]+(ACB|T100|OB)[SN](_\d{8})?", name):
         return Declared(name.startswith("COR"), name.split("_")[0].endswith("S"), delinquency=name.startswith("DR"))
-    about = {key(row[0]): row[column].lower() for row in table.titles}
+    if re.fullmatch(r"(NT|DR)(LNLS|CRCD|CI|CON|RE|RERES|RECONS|RENRES|REMULT)R?", name):  # the FDIC's, without a Q
+        return Declared(year_to_date=True)
+    about = {key(row[0]): row[column].lower() for row in table.titles if column < len(row)}
     description = about.get("seriesdescription", "")
     multiplier = about.get("multiplier", "")
     return Declared(

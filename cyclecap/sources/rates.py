@@ -1,48 +1,41 @@
 """Loss-rate files, wide or long, as rates or as charge-offs with balances, and the FDIC's workbook."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from cyclecap import periods, ratings, sample
-from cyclecap.arrays import Bools, Floats, Ints, ratio
+from cyclecap.arrays import Ints
 from cyclecap.exceptions import InputError, check_choice, listed, suggest
 from cyclecap.notes import Kind, collect_notes, note
+from cyclecap.sources import statements, timing
+from cyclecap.sources.amounts import Basis, Cells, from_amounts, from_two_tables
 from cyclecap.sources.banking_profile import LOAN_TYPES, Profile, find_profiles, read_profile
 from cyclecap.sources.files import File, RawFile, load, sheets
-from cyclecap.sources.numbers import is_numeric, read_numbers
-from cyclecap.sources.panel import Panel, panel_among, read_panel
-from cyclecap.sources.publishers import declared, loan_category
-from cyclecap.sources.sheet import ReadOptions, Sheet, Table, key
+from cyclecap.sources.numbers import read_numbers
+from cyclecap.sources.options import ReadOptions
+from cyclecap.sources.panel import Panel, panel_among
+from cyclecap.sources.publishers import declared
+from cyclecap.sources.series_columns import (
+    check_one_unit,
+    latest_vintages,
+    series_columns,
+    series_of_rows,
+    value_columns,
+)
+from cyclecap.sources.sheet import Sheet, Table
+from cyclecap.sources.usage import reader
 
 Unit = Literal["fraction", "percent", "percent-annual"]
-Basis = Literal["gross", "net"]
 
 _SUSPECT_PEAK = 0.002  # a loss rate of 20% a year, written as a fraction and read as percent
-_SERIES_NAMES = ("series", "series_id", "portfolio", "segment", "category", "product", "name", "bank", "cert", "id")
-_RATE_NAMES = ("rate", "loss_rate", "charge_off_rate", "default_rate", "value")
-_NOT_RATES = re.compile(
-    r"|id|no|nr|row|rowid|rownumber|index|unnamed\d*|indexlevel\d+|count|loans|balances?|exposures?"
-)
-_AMOUNT = re.compile(r"(.*?)(grosschargeoffs?|netchargeoffs?|chargeoffs?|writeoffs?|recoveries|loans|balances?)")
+_REPEATS = "; name the column of series with --column series=HEADER, or keep some rows with --where HEADER=TEXT"
 
 
-@dataclass(frozen=True)
-class _Cells:
-    """(rows, series) rates for a wide table; one column, with each row's series in `codes`, for a long one."""
-
-    names: list[str]
-    columns: list[int]
-    rates: Floats
-    adjusted: list[bool]
-    excessive: Bools
-
-
+@reader
 def read_rates(
     file: File,
     *,
@@ -71,7 +64,7 @@ def read_rates(
     balances
         A second file with the loans, where `file` holds charge-offs alone.
     options
-        The sheet, encoding, decimal mark or order of dates, where the file leaves a doubt.
+        What the file means, where it leaves a doubt.
 
     Returns
     -------
@@ -93,7 +86,7 @@ def read_rates(
             check_choice(option, value, choices)
     raw, options = load(file), options or ReadOptions()
     found = sheets(raw, options)
-    profiles = find_profiles(found)
+    profiles = find_profiles(found) if options == options.for_any_file else []
     if not profiles:
         return _read_table(raw, found, unit, series, name, basis, balances, options)
 
@@ -151,209 +144,154 @@ def _read_table(
 ) -> pd.DataFrame:
     """The rates in a plain table, wide or long."""
     panel = panel_among(found, raw.name, options)
-    if panel.table.find("from") is not None and any(map(ratings.is_default, panel.table.header)):
+    if panel.table.peek("from") is not None and any(map(ratings.is_default, panel.table.header)):
         raise InputError(f"{raw.name}: holds transition matrices, not loss rates; `read` takes --kind matrices")
-    table, by = panel.table, _series_column(panel)
-    panel = replace(panel, others=[at for at in panel.others if at != by])
+    by = series_columns(panel)
+    panel = latest_vintages(replace(panel, others=[at for at in panel.others if at not in by]), by)
+    table = panel.table
     if balances is not None:
-        cells = _from_two_files(panel, read_panel(balances, options))
+        cells = from_two_tables(panel, raw, balances)
     else:
-        cells = _from_amounts(panel, raw.stem, basis) or _from_rates(panel, unit, series, long=by is not None)
-    if by is None:
-        names, codes = cells.names, np.zeros(len(table), int)
-    else:
-        if len(cells.names) > 1:
-            raise InputError(f"{table.source}: a long table needs one column of values, but has {listed(cells.names)}")
-        codes, names = table.coded(by)
-        table.refuse(np.array([not text for text in names])[codes], by, "stands where the series' name belongs")
+        cells = from_amounts(panel, raw.stem, basis, unit is not None) or _from_rates(panel, unit, series, bool(by))
+    if by and len(cells.names) > 1:
+        raise InputError(
+            f"{table.source}: a long table needs one column of values, but has {listed(cells.names)}; choose with "
+            "--column value=HEADER"
+        )
+    codes, names = series_of_rows(table, by) if by else (np.zeros(len(table), int), cells.names)
     table.refuse_repeats(
-        codes * 100_000 + panel.numbers, lambda row: f"period {periods.label(panel.per_year, panel.numbers[row])}"
+        codes * 100_000 + panel.numbers,
+        lambda row: f"period {periods.label(panel.per_year, panel.numbers[row])}",
+        _REPEATS,
     )
     order = np.lexsort((panel.numbers, codes))
     groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
-    places = {label: (groups[0], at) if by is None else (groups[at], 0) for at, label in enumerate(names)}
+    places = {label: (groups[at], 0) if by else (groups[0], at) for at, label in enumerate(names)}
     chosen = _chosen(list(places), series, name, table.source)
     return _long_frame(panel, cells, {given: places[label] for given, label in chosen.items()})
 
 
-def _series_column(panel: Panel) -> int | None:
-    """The column that names each row's series, if the table is long."""
+def _unit_of(panel: Panel, column: int, unit: Unit | None, has_signs: bool) -> Unit:
+    """The unit asked for, with a note if the file says otherwise; or else the one that the file states."""
+    table, facts = panel.table, declared(panel.table, column)
+    place, said = f"{table.source}, column '{table.header[column]}'", table.said_of(column)
+    if facts.amount:
+        raise InputError(f"{place}: holds amounts, not rates; give the charge-offs as FILE and the loans as --balances")
+    if facts.delinquency:
+        note(Kind.SUSPECT, place, "is a delinquency rate, a stock of late loans and not a flow of losses")
+    in_percent = has_signs or statements.says_percent(said) or statements.says_basis_points(said)
+    annualised = statements.says_annualised(f"{said} {table.title}") and panel.per_year > 1
+    own: Unit | None = None
+    if facts.annual_percent or (in_percent and annualised):
+        own = "percent-annual"
+    elif facts.delinquency or (in_percent and panel.per_year == 1):
+        own = "percent"
+    if unit and facts.annual_percent and unit != own:
+        note(Kind.SUSPECT, place, f"read as {unit} as asked, though its publisher gives annualised percent")
+    elif unit in ("percent", "fraction") and annualised:
+        note(Kind.SUSPECT, place, f"read as {unit} of one period as asked, though the file says that it is annualised")
+    elif unit == "fraction" and in_percent and not has_signs:
+        note(Kind.SUSPECT, place, "read as fractions as asked, though its header says otherwise")
+    if (chosen := unit or own) is None:
+        amounts = "" if in_percent else ". If these are amounts, give --column value=HEADER --column balance=HEADER"
+        raise InputError(
+            f"{place}: the unit is not stated; give --unit (`unit` in a config): "
+            + ("" if has_signs else "fraction (0.005 is 0.5% in the period), ")
+            + f"percent (0.5 is 0.5% in the period) or percent-annual (2.0 is 0.5% in a quarter){amounts}"
+        )
+    if chosen == "fraction" and has_signs and panel.per_year > 1:
+        note(Kind.ASSUMED, table.source, "a percent is read as of one period; if of a year, give percent-annual")
+    return chosen
+
+
+def _from_rates(panel: Panel, unit: Unit | None, wanted: Sequence[str], long: bool) -> Cells:
     table = panel.table
-    repeats = len(panel.numbers) / len(np.unique(panel.numbers))
-    if len(panel.others) > 50:
-        return None
-    named = [at for name in _SERIES_NAMES if (at := table.find(name)) is not None]
-    if named and key(table.header[named[0]]) == "series":
-        return named[0]
-    if named and (table.find(*_RATE_NAMES) is not None or repeats > 1) and len(table.coded(named[0])[1]) < len(table):
-        return named[0]
-    words = [at for at in panel.others if is_numeric(table, at) is False]
-    return words[0] if repeats >= 1.5 and len(words) == 1 else None
-
-
-def _value_columns(panel: Panel, wanted: Sequence[str], long: bool) -> list[int]:
-    table = panel.table
-    if long and (column := table.find(*_RATE_NAMES)) is not None:
-        return [column]
-    columns = [at for at in panel.others if table.header[at] in wanted] if not long else []
-    if len(columns) < max(len(set(wanted)), 1):
-        columns = [
-            at for at in panel.others if not _NOT_RATES.fullmatch(key(table.header[at])) and is_numeric(table, at)
-        ]
-        kept = set(columns)
-        ignored = [at for at in panel.others if at not in kept and (table.header[at] or any(table.text(at)))]
-        if ignored:
-            names = (table.header[at] or f"number {at + 1}" for at in ignored)
-            note(Kind.SKIPPED, table.source, f"columns that hold no rates were left out: {listed(names, 20)}")
-    if not columns:
-        raise InputError(f"{table.source}: no column holds rates; the header has {listed(table.header, 12)}")
-    twice = [name for name, count in Counter(table.header[at] for at in columns).items() if count > 1]
-    if twice:
-        raise InputError(f"{table.source}: the header has '{twice[0]}' twice")
-    return columns
-
-
-def _from_rates(panel: Panel, unit: Unit | None, wanted: Sequence[str], long: bool) -> _Cells:
-    table = panel.table
-    columns = _value_columns(panel, wanted, long)
+    columns = value_columns(panel, wanted, long)
+    check_one_unit(table)
     numbers = read_numbers(table, columns)
-    rates, excessive = np.empty_like(numbers.values), np.empty_like(numbers.percent)
-    about = [declared(table, column) for column in columns]
-    for at, (column, facts) in enumerate(zip(columns, about, strict=True)):
-        signs, place = numbers.percent[:, at], f"{table.source}, column '{table.header[column]}'"
-        if facts.amount:
-            raise InputError(
-                f"{place}: holds amounts, not rates; give the charge-offs as FILE and the loans as --balances"
-            )
-        if facts.delinquency:
-            note(Kind.SUSPECT, place, "is a delinquency rate, a stock of late loans and not a flow of losses")
-        own: Unit | None = "percent-annual" if facts.annual_percent else "percent" if facts.delinquency else None
-        if own is None and signs.any() and panel.per_year == 1:
-            own = "percent"
-        if unit and facts.annual_percent and unit != own:
-            note(Kind.SUSPECT, place, f"read as {unit} as asked, though its publisher gives annualised percent")
-        chosen = unit or own
-        if chosen is None:
-            raise InputError(
-                f"{place}: the unit is not stated; give --unit (`unit` in a config): "
-                + ("" if signs.any() else "fraction (0.005 is 0.5% in the period), ")
-                + "percent (0.5 is 0.5% in the period) or percent-annual (2.0 is 0.5% in a quarter)"
-            )
-        if chosen == "fraction" and signs.any() and panel.per_year > 1:
-            note(Kind.ASSUMED, table.source, "a percent is read as of one period; if of a year, give percent-annual")
-        written = numbers.fractions[:, at] if chosen == "fraction" else numbers.values[:, at] / 100
-        excessive[:, at] = np.abs(written) >= 1
-        rates[:, at] = written / (panel.per_year if chosen == "percent-annual" else 1)
-    highest = np.nanmax(rates, initial=0) * panel.per_year
-    if unit in ("percent", "percent-annual") and not numbers.percent.any() and 0 < highest < _SUSPECT_PEAK:
-        note(Kind.SUSPECT, table.source, f"as {unit}, no rate passes {highest:.3%} a year; are the values fractions?")
-    return _Cells([table.header[at] for at in columns], columns, rates, [facts.adjusted for facts in about], excessive)
-
-
-def _from_amounts(panel: Panel, stem: str, basis: Basis | None) -> _Cells | None:
-    """Charge-offs over balances, where columns such as `charge_offs` and `loans` share a prefix or have none."""
-    table = panel.table
-    groups: dict[str, dict[str, int]] = {}
-    for at in panel.others:
-        if match := _AMOUNT.fullmatch(key(re.sub(r"\(.*\)", "", table.header[at]))):
-            role = {"n": "net", "r": "recoveries", "l": "loans", "b": "loans"}.get(match[2][0], "gross")
-            if groups.setdefault(match[1], {}).setdefault(role, at) != at:
-                raise InputError(
-                    f"{table.source}: more than one column could be the {role}, such as '{table.header[at]}'"
-                )
-    groups = {prefix: group for prefix, group in groups.items() if "loans" in group and group.keys() & {"gross", "net"}}
-    if not groups:
-        return None
-    names, columns, rates = [], [], []
-    for prefix, group in groups.items():
-        amount = dict(zip(group, read_numbers(table, list(group.values())).values.T, strict=True))
-        table.refuse(amount["loans"] < 0, group["loans"], "is a negative balance")
-        chosen = basis or ("gross" if "gross" in amount else "net")
-        derived = chosen == "net" and amount.keys() & {"gross", "recoveries", "net"} == {"gross", "recoveries"}
-        for role in ("gross", "recoveries") if derived else amount.keys() & {chosen} - {"net"}:
-            if (amount[role] < 0).sum() > (amount[role] > 0).sum():  # a ledger's signs, not a few corrections
-                cause = "is negative, as most of its column is; give charge-offs and recoveries as positive amounts"
-                table.refuse(amount[role] < 0, group[role], cause)
-        if derived:
-            amount["net"] = amount["gross"] - amount["recoveries"]
-        if chosen not in amount:
-            raise InputError(f"{table.source}: its columns do not give {chosen} charge-offs")
-        names.append(
-            re.sub(r"[\W_]*(loans|balances?).*?$", "", table.header[group["loans"]], flags=re.I) if prefix else stem
-        )
-        columns.append(group.get(chosen, group.get("gross", 0)))
-        rates.append(ratio(amount[chosen], amount["loans"]))
-        note(
-            Kind.READ,
-            table.source,
-            f"rates are {chosen} charge-offs over '{table.header[group['loans']]}' in the same row",
-        )
-    stacked = np.column_stack(rates)
-    return _Cells(names, columns, stacked, [False] * len(names), np.abs(stacked) >= 1)
-
-
-def _from_two_files(losses: Panel, loans: Panel) -> _Cells:
-    if losses.per_year != loans.per_year:
-        raise InputError(f"{loans.table.source}: its frequency is not that of {losses.table.source}")
-    loans.table.refuse_repeats(loans.numbers, lambda row: "period")
-    columns = _value_columns(losses, (), long=False)
-    partners = {loan_category(loans.table.header[at]): at for at in _value_columns(loans, (), long=False)}
-    names = [losses.table.header[at] for at in columns]
-    for name in names:
-        if loan_category(name) not in partners:
-            raise InputError(f"{loans.table.source}: no column of balances for '{name}'")
-
-    def amounts(table: Table, chosen: list[int]) -> Floats:
-        return read_numbers(table, chosen).values * [declared(table, at).multiplier for at in chosen]
-
-    balance = amounts(loans.table, [partners[loan_category(name)] for name in names])
-    rates = ratio(amounts(losses.table, columns), pd.DataFrame(balance, loans.numbers).reindex(losses.numbers))
-    return _Cells(names, columns, rates, [False] * len(names), np.abs(rates) >= 1)
-
-
-def _long_frame(panel: Panel, cells: _Cells, places: dict[str, tuple[Ints, int]]) -> pd.DataFrame:
-    table = panel.table
-    kept: dict[str, tuple[Ints, int]] = {}
-    for name, (rows, at) in places.items():
-        if cells.excessive[rows, at].any():
-            bad = np.isin(np.arange(len(table)), rows) & cells.excessive[:, at]
-            table.refuse(bad, cells.columns[at], "gives a rate of 100% or more; check the value, --unit and --series")
-        present = rows[~np.isnan(cells.rates[rows, at])]
-        if not len(present):
-            note(Kind.SKIPPED, name, f"has no values in {table.source}")
-            continue
-        numbers = panel.numbers[present]
-        gaps = [
-            f"{periods.label(panel.per_year, numbers[i] + 1)}"
-            + (f" to {periods.label(panel.per_year, numbers[i + 1] - 1)}" if numbers[i + 1] - numbers[i] > 2 else "")
-            + f" (between rows {table.body.rows[present[i]]} and {table.body.rows[present[i + 1]]})"
-            for i in np.flatnonzero(np.diff(numbers) > 1)
-        ]
-        if gaps:
-            note(Kind.GAP, name, f"gap in {table.source}: no value for {listed(gaps)}")
-        if numbers[0] > panel.numbers[rows[0]]:
+    written, fractions, annualised = np.empty_like(numbers.values), numbers.fractions, []
+    for at, column in enumerate(columns):
+        has_signs = bool(numbers.percent[:, at].any())
+        chosen = _unit_of(panel, column, unit, has_signs)
+        written[:, at] = fractions[:, at] if chosen == "fraction" else numbers.values[:, at] / 100
+        annualised.append(chosen == "percent-annual")
+        is_in_points = statements.says_basis_points(table.said_of(column)) and not has_signs
+        if is_in_points and chosen != "fraction" and table.multiplier(column) is None:
             note(
                 Kind.READ,
-                name,
-                f"starts in {periods.label(panel.per_year, numbers[0])} (row {table.body.rows[present[0]]})",
+                table.header[column],
+                "is in basis points, as its header says; a --multiplier of 1 undoes that",
             )
-        if numbers[-1] < panel.numbers[rows[-1]]:
-            note(
-                Kind.GAP,
-                name,
-                f"no value after {periods.label(panel.per_year, numbers[-1])} (row {table.body.rows[present[-1]]})",
-            )
-        kept[name] = present, at
+            written[:, at] /= 100
+        table.use(column, "value", f"in {chosen}")
+    highest = np.nanmax(written, initial=0) * (1 if all(annualised) else panel.per_year)
+    if unit in ("percent", "percent-annual") and not numbers.percent.any() and 0 < highest < _SUSPECT_PEAK:
+        note(Kind.SUSPECT, table.source, f"as {unit}, no rate passes {highest:.3%} a year; are the values fractions?")
+    names, adjusted = [table.header[at] for at in columns], [declared(table, at).adjusted for at in columns]
+    return Cells(names, columns, written, np.broadcast_to(1.0, written.shape), adjusted, annualised)
+
+
+def _note_gaps(table: Table, series: timing.Dated, first: int, last: int) -> None:
+    """`first` and `last` are the periods that the series' rows span."""
+    numbers, rows = series.numbers, table.body.rows[series.rows]
+
+    def label(number: int) -> str:
+        return periods.label(series.per_year, number)
+
+    gaps = []
+    for at in np.flatnonzero(np.diff(numbers) > 1):
+        until = f" to {label(numbers[at + 1] - 1)}" if numbers[at + 1] - numbers[at] > 2 else ""
+        gaps.append(f"{label(numbers[at] + 1)}{until} (between rows {rows[at]} and {rows[at + 1]})")
+    if gaps:
+        note(Kind.GAP, series.name, f"gap in {table.source}: no value for {listed(gaps)}")
+    if numbers[0] > first:
+        note(Kind.READ, series.name, f"starts in {label(numbers[0])} (row {rows[0]})")
+    if numbers[-1] < last:
+        note(Kind.GAP, series.name, f"no value after {label(numbers[-1])} (row {rows[-1]})")
+
+
+def _series(panel: Panel, cells: Cells, name: str, rows: Ints, at: int, is_year_to_date: bool) -> timing.Dated | None:
+    """One series at its true frequency, with each period's own loss."""
+    table, present = panel.table, rows[~np.isnan(cells.losses[rows, at])]
+    figures = cells.losses[present, at], cells.balances[present, at]
+    series = timing.Dated(name, panel.per_year, panel.numbers[present], present, *figures, cells.annualised[at])
+    if len(present):
+        series = timing.at_true_frequency(series, table.options, table.source)
+        series = timing.by_period(series, is_year_to_date, table.options, table.source)
+        series = series.take(series.balances > 0)
+    if not len(series.rows):
+        note(Kind.SKIPPED, name, f"has no values in {table.source}")
+        return None
+    if (excessive := np.abs(series.losses) >= series.balances).any():
+        cause = "gives a rate of 100% or more; check the value, --unit, --series and --multiplier"
+        table.refuse(np.isin(np.arange(len(table)), series.rows[excessive]), cells.columns[at], cause)
+    size = panel.per_year // series.per_year
+    _note_gaps(table, series, panel.numbers[rows[0]] // size, panel.numbers[rows[-1]] // size)
+    return series
+
+
+def _long_frame(panel: Panel, cells: Cells, places: dict[str, tuple[Ints, int]]) -> pd.DataFrame:
+    table, kept, adjusted = panel.table, [], []
+    table.usage.heeded |= {("year_to_date", ""), ("frequency", "")}
+    in_title = statements.says_year_to_date(table.title)
+    in_header = [
+        statements.says_year_to_date(table.said_of(at)) or declared(table, at).year_to_date for at in cells.columns
+    ]
+    for name, (rows, at) in places.items():
+        if (series := _series(panel, cells, name, rows, at, in_title or in_header[at])) is not None:
+            kept.append(series)
+            adjusted.append(cells.adjusted[at])
     if not kept:
         raise InputError(f"{table.source}: holds no rates")
-    sizes = [len(rows) for rows, _ in kept.values()]
-    codes, numbers = pd.factorize(np.concatenate([panel.numbers[rows] for rows, _ in kept.values()]))
+    sizes = [len(series.rows) for series in kept]
+    codes, keys = pd.factorize(np.concatenate([100 * series.numbers + series.per_year for series in kept]))
+    rates = [series.losses / (series.per_year if series.is_annualised else series.balances) for series in kept]
     return pd.DataFrame(
         {
-            "series": pd.array(list(kept), "str").repeat(sizes),
-            "period": pd.array([periods.label(panel.per_year, number) for number in numbers], "str").take(codes),
-            "rate": np.concatenate([cells.rates[rows, at] for rows, at in kept.values()]),
-            "adjusted": np.repeat([cells.adjusted[at] for _, at in kept.values()], sizes),
+            "series": pd.array([series.name for series in kept], "str").repeat(sizes),
+            "period": pd.array([periods.label(each % 100, each // 100) for each in keys.tolist()], "str").take(codes),
+            "rate": np.concatenate(rates),
+            "adjusted": np.repeat(adjusted, sizes),
         }
     )
 

@@ -1,58 +1,21 @@
-"""A file's cells as text, and the table that stands among its titles and footers."""
+"""A file's cells as text, and a table of them under a header."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from cyclecap.arrays import Bools, Ints
-from cyclecap.exceptions import InputError, check_choice, listed
-from cyclecap.notes import Kind, note
+from cyclecap.exceptions import InputError, listed
+from cyclecap.sources.options import ReadOptions, key, names_of
+from cyclecap.sources.usage import Usage
 
-DecimalMark = Literal[".", ","]
-DateOrder = Literal["dmy", "mdy"]
 MAX_BYTES = 2**30
 MAX_CELLS = 400_000_000
 MAX_COLUMNS = 100_000
 HEAD_ROWS = 100
-_UNIT = re.compile(
-    r"[(\[]?([-–%$€£]+|in %|per ?cent|pct|fraction|m|mn|bn|k|usd|eur|gbp|years?|date|text|units?:?)[)\]]?", re.I
-)
-_FOOTER = re.compile(
-    r"(#|\*|©|(grand )?totals?\b|sum\b|average\b|mean\b|sources?\b|notes?\b|end of|generated|exported)", re.IGNORECASE
-)
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What settles a file that could be read in two ways. Every reader takes one as `options`.
-
-    Leave out what the file itself shows. Where it leaves a doubt, the reader's error or warning names the option.
-
-    Attributes:
-        encoding: The encoding of a text file, such as "cp1250".
-        decimal: The decimal mark, "." or ",".
-        date_order: "dmy" if 01/02/2001 is in February, and "mdy" if it is in January.
-        sheet: The name of the workbook's sheet to read.
-    """
-
-    encoding: str | None = None
-    decimal: DecimalMark | None = None
-    date_order: DateOrder | None = None
-    sheet: str | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("decimal mark", self.decimal or ".", DecimalMark)
-        check_choice("date order", self.date_order or "dmy", DateOrder)
-
-
-def key(name: str) -> str:
-    """A column name without case, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", name.lower())
 
 
 def flags(mask: pa.ChunkedArray) -> Bools:
@@ -129,6 +92,8 @@ class Table:
     options: ReadOptions
     units: list[str]  # what a row under the header says of each column, if there is one
     cut_row: int | None = None  # a last row that was cut short, for a reader that accounts for it
+    roles: dict[str, list[int]] = field(default_factory=dict)  # the columns that the user has named, by role
+    usage: Usage = field(default_factory=Usage)
 
     def __len__(self) -> int:
         return len(self.body.rows)
@@ -137,21 +102,72 @@ class Table:
     def source(self) -> str:
         return self.body.source
 
-    def find(self, *names: str) -> int | None:
-        """The column with the first of these names that the header has."""
-        keys = [key(name) for name in self.header]
+    @cached_property
+    def _keys(self) -> list[str]:
+        """A column that the user has given a role no longer answers to its own name."""
+        taken = {at for columns in self.roles.values() for at in columns}
+        return ["" if at in taken else key(name) for at, name in enumerate(self.header)]
+
+    def given(self, *names: str) -> list[int]:
+        """The columns to which the user has given one of these roles."""
+        self.usage.offered[names[0].lower()] = None
+        for role, columns in self.roles.items():
+            if set(names_of(role)) & set(map(key, names)):
+                self.usage.heeded.add(("columns", key(role)))
+                return columns
+        return []
+
+    def peek(self, *names: str) -> int | None:
+        """The column that has the first of these names in the header, and no role from the user."""
         for name in map(key, names):
-            if keys.count(name) > 1:
-                raise InputError(f"{self.source}: the header has '{self.header[keys.index(name)]}' twice")
-            if name in keys:
-                return keys.index(name)
+            if self._keys.count(name) > 1:
+                raise InputError(
+                    f"{self.source}: the header has '{self.header[self._keys.index(name)]}' twice; choose one by its "
+                    f"place, as in --column {names[0]}=#{self._keys.index(name) + 1}"
+                )
+            if name in self._keys:
+                return self._keys.index(name)
         return None
+
+    def find(self, *names: str) -> int | None:
+        """The column for what these names mean, be it `given` or named so. It is recorded as used."""
+        if len(given := self.given(*names)) > 1:
+            raise InputError(f"{self.source}: --column gives {len(given)} columns for {names[0]}, which takes one")
+        column = given[0] if given else self.peek(*names)
+        if column is not None:
+            self.use(column, names[0])
+        return column
 
     def require(self, *names: str) -> int:
         column = self.find(*names)
         if column is None:
-            raise InputError(f"{self.source}: no column '{names[0]}'; the header has {listed(self.header, 12)}")
+            raise InputError(
+                f"{self.source}: no column '{names[0]}'; the header has {listed(filter(None, self.header), 12)}. If "
+                f"one of those holds it, give --column {names[0]}=HEADER"
+            )
         return column
+
+    def use(self, column: int, role: str, remark: str = "") -> None:
+        """Record what a column is read as."""
+        self.usage.uses[column] = role, remark
+
+    def multiplier(self, column: int) -> float | None:
+        """What the user says that a column's figures are multiplied by, under its header, its place or its role."""
+        known = {key(self.header[column]), key(self.usage.uses.get(column, ("", ""))[0])}
+        for name, factor in self.options.multiplier.items():
+            if name == f"#{column + 1}" or known & set(names_of(name)) - {""}:
+                self.usage.heeded.add(("multiplier", key(name)))
+                return factor
+        return None
+
+    def said_of(self, column: int) -> str:
+        """A column's header, with what the rows under it say of it."""
+        return f"{self.header[column]} {self.units[column]}"
+
+    @cached_property
+    def title(self) -> str:
+        """The text above the header, a line a row."""
+        return "\n".join(" ".join(filter(None, row[:50])) for row in self.titles)
 
     def text(self, column: int) -> list[str]:
         return self.body.columns[column].to_pylist()
@@ -176,93 +192,14 @@ class Table:
             more = f" ({bad.sum() - 1} more rows like it)" if bad.sum() > 1 else ""
             raise InputError(f"{self.place(row, column)}: {f'{cell!r}' if cell else 'an empty cell'} {cause}{more}")
 
-    def refuse_repeats(self, keys: Ints, describe: Callable[[int], str]) -> None:
+    def refuse_repeats(self, keys: Ints, describe: Callable[[int], str], advice: str = "") -> None:
         order = np.argsort(keys, kind="stable")
         same = np.flatnonzero(np.diff(keys[order]) == 0)
         if len(same):
             first, second = int(order[same[0]]), int(order[same[0] + 1])
-            raise InputError(f"{self.place(second)}: duplicate {describe(second)}, also in row {self.body.rows[first]}")
+            raise InputError(
+                f"{self.place(second)}: duplicate {describe(second)}, also in row {self.body.rows[first]}{advice}"
+            )
 
     def take(self, keep: Bools) -> "Table":
         return replace(self, body=self.body.take(keep))
-
-
-def find_table(sheet: Sheet, is_header: Callable[[list[str]], bool], options: ReadOptions) -> Table | None:
-    """The table under the first row that `is_header` accepts."""
-    at = next((at for at, row in enumerate(sheet.head()) if is_header(row)), None)
-    return None if at is None else table_under(sheet, at, options)
-
-
-def named(*groups: Sequence[str]) -> Callable[[list[str]], bool]:
-    """Accepts a header that has one name from each group."""
-    return lambda row: all({key(cell) for cell in row} & set(map(key, group)) for group in groups)
-
-
-def table_under(sheet: Sheet, at: int, options: ReadOptions) -> Table:
-    """The table whose header is row `at`, without blank rows, comments, repeated headers and footers."""
-    *titles, header = sheet.cells(0, at + 1)
-    filled = np.zeros(len(sheet.rows), np.int32)
-    for column in sheet.columns:
-        filled += ~is_empty(column)
-    keep = filled > 0
-    keep[: at + 1] = False
-    units = (sheet.cells(at + 1, at + 2) or [[]])[0]
-    if any(units) and all(map(_UNIT.fullmatch, filter(None, units))):
-        note(Kind.SKIPPED, sheet.source, f"row {sheet.rows[at + 1]} was read as the header's units")
-        keep[at + 1] = False
-    else:
-        units = [""] * len(header)
-    first = next(place for place, name in enumerate(header) if name)
-    aside = keep & flags(pc.starts_with(sheet.columns[0], "#"))
-    if aside.any():
-        aside &= flags(pc.starts_with(sheet.columns[0], "# ")) | (filled == 1)
-    for row in np.flatnonzero(keep & flags(pc.equal(sheet.columns[first], header[first]))).tolist():
-        aside[row] = sheet.cells(row, row + 1)[0] == header
-    last = len(keep) - int(keep[::-1].argmax())
-    for row in (row for row in range(last - 1, max(last - HEAD_ROWS, 0), -1) if keep[row]):
-        lead = next(cell for cell in sheet.cells(row, row + 1)[0] if cell)
-        prose = (
-            filled[row] == 1
-            and re.search(r"[^\W\d]{3}.*\s|\s.*[^\W\d]{3}", lead)
-            and not re.fullmatch(r"\w+ \d{4}", lead)
-        )
-        if not (prose or (_FOOTER.match(lead) and _stands_apart(sheet, row, filled, keep))):
-            break
-        aside[row] = True
-    if aside.any():
-        note(
-            Kind.SKIPPED,
-            sheet.source,
-            f"left out as footers, comments or repeated headers: row {listed(sheet.rows[aside])}",
-        )
-    keep &= ~aside
-    cut_row = None
-    if sheet.widths is not None:
-        width = sheet.widths[at]
-        for column in sheet.columns[width:]:
-            spilt = keep & ~is_empty(column)
-            if spilt.any():
-                raise InputError(
-                    f"{sheet.source}, row {sheet.rows[spilt.argmax()]}: more fields than the header's {width}; "
-                    f"a value that holds '{sheet.separator}' needs quotes"
-                )
-        last_named = max(place for place, name in enumerate(header) if name)
-        if keep[-1] and sheet.widths[-1] <= last_named and (sheet.widths[:-1][keep[:-1]] > sheet.widths[-1]).all():
-            cut_row, keep[-1] = int(sheet.rows[-1]), False
-    if not keep.any():
-        raise InputError(f"{sheet.source}: no data under the header in row {sheet.rows[at]}")
-    return Table(sheet.take(keep), header, [row for row in titles if any(row)], options, units, cut_row)
-
-
-def _stands_apart(sheet: Sheet, row: int, filled: Ints, keep: Bools) -> bool:
-    """A series or obligor may be called "Total" or "Source": a footer is not a full row with a date of its own."""
-    dated = any(
-        re.search(r"\d{4}\W?[Qq-]\d|\d[/.-]\d\d?[/.-]\d|[Qq]\d\W?\d{4}", c) for c in sheet.cells(row, row + 1)[0]
-    )
-    return not dated or filled[row] < np.median(filled[keep])
-
-
-def whole(table: Table) -> Table:
-    if table.cut_row:
-        raise InputError(f"{table.source}, row {table.cut_row}: the last row is cut short; the file is incomplete")
-    return table

@@ -45,7 +45,10 @@ def test_tables_equal_the_local_runs_even_when_a_worker_is_killed(tmp_path, buck
         f'"dask"\ndask_address = "{scheduler}"'
     )
     local = run_directly(write_project(tmp_path, synthetic_rates(600, 60), execution), tmp_path / "local")
-    command, environment = [*COMMAND, "run", "--config", "c.toml", "--json"], os.environ | {"PREFECT_API_URL": api}
+    command, environment = (
+        [*COMMAND, "run", "--config", "c.toml", "--json", "-v"],
+        os.environ | {"PREFECT_API_URL": api},
+    )
     with Client(scheduler) as dask:
         dask.wait_for_workers(2, timeout=120)
         pids = dask.run(os.getpid)

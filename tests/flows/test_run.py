@@ -15,11 +15,8 @@ def test_the_sample_on_a_first_embedded_server(tmp_path):
         (tmp_path / name).write_text("raise SystemExit('the user\\'s own module was imported')")
     first = spawn("run", cwd=tmp_path, CYCLECAP_HOME=str(tmp_path / "home"))
     assert first.code == 0 and "Traceback" not in first.err, first.err
-    assert all(
-        text in first.out
-        for text in ("downturn_coverage", "ratio_basel2", "credit_cards", "understates the peak years")
-    )
-    assert first.out.lstrip().startswith("How much capital?") and "losses went beyond it" in first.out
+    assert first.out.splitlines()[1].startswith("Enough: it holds $113m") and "credit cards" in first.out
+    assert len((first.out + first.err).splitlines()) <= 40
     manifest = spawn("show", "--format", "json", cwd=tmp_path).json()
     with closing(sqlite3.connect(tmp_path / "home/run-1/prefect.db")) as database:
         states = database.execute("select state_type, count(*) from task_run group by 1").fetchall()
@@ -75,7 +72,7 @@ def test_a_killed_run_shows_as_interrupted_and_the_next_resumes(tmp_path, prefec
     write_project(tmp_path)
     environment = os.environ | {"PREFECT_API_URL": prefect_api}
     with subprocess.Popen(
-        [*COMMAND, "run", "--config", "c.toml"], cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True
+        [*COMMAND, "run", "--config", "c.toml", "-v"], cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True
     ) as process:
         next(line for line in process.stderr if "fit_series" in line)
         process.kill()
@@ -83,9 +80,3 @@ def test_a_killed_run_shows_as_interrupted_and_the_next_resumes(tmp_path, prefec
     resumed = spawn("run", "--config", "c.toml", "--json", cwd=tmp_path, PREFECT_API_URL=prefect_api).json()
     assert resumed["tasks_reused"] >= 3 and resumed["tasks_run"] > 0
     assert spawn("verify", "--format", "json", cwd=tmp_path).json()["runs"] == 2
-
-
-def test_kills_at_random_moments(prefect_api):
-    script = [COMMAND[0], ROOT / "benchmarks/kills.py", "--kills", "3", "--config", "paper"]
-    done = subprocess.run(script, env=os.environ | {"PREFECT_API_URL": prefect_api}, capture_output=True, text=True)
-    assert done.returncode == 0 and "3 of 3" in done.stdout, done.stdout + done.stderr

@@ -83,7 +83,7 @@ class Served:
 
     def start(self, *deployments):
         """Starts these at the same moment, and returns the names of the states that they end in."""
-        ids = {deployment["name"].partition("-")[2]: deployment["id"] for deployment in query(self.api, "deployments")}
+        ids = {deployment["name"].rpartition("-")[2]: deployment["id"] for deployment in query(self.api, "deployments")}
 
         def create(name):
             body = {"parameters": {"trigger": "schedule"} if name == "quarterly" else {}}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from support import MATRICES, run_directly, shared, synthetic_rates, table_of, write_project
 
 import cyclecap

@@ -253,7 +253,7 @@ def test_evidence_holds_two_runs_their_difference_and_pages_and_verifies_unpacke
     zipfile.ZipFile("e.zip").extractall("unpacked")
     views = tmp_path / "unpacked/views"
     assert (views / "diff-capital.csv").read_text().splitlines()[1] == difference.splitlines()[1]
-    assert "The need rose" in (page := (views / f"{last}.html").read_text()) or "The need fell" in page
+    assert f"cyclecap diff {first} {last}" in (views / f"{last}.html").read_text()
     for target in ("e.zip", "unpacked"):
         assert cli("verify", target, *signed.checks()["head"], *signed.checks()["key"]).code == 0
         assert cli("diff", first, last, "--store", target, "--format", "csv").out == difference

@@ -71,7 +71,7 @@ def test_a_signature_defeats_a_consistent_forgery(cli, tmp_path):
     assert (cli("verify", "--public-key", "k.pub").code, cli("verify", "--public-key", "other.pub").code) == (0, 1)
     store, forged = Store("cyclecap-store"), json.dumps(manifest | {"user": "nobody"}).encode()
     store.write(runs.manifest_path(manifest["run_id"]), forged)
-    entry = store.read_record("ledger/00000001.json") | {"manifest_sha256": sha256(forged)}
+    entry = store.read_record("ledger/00000001.json") | {"manifest_sha256": sha256(forged), "user": "nobody"}
     store.write("ledger/00000001.json", sealed(entry))
     assert "signature" in cli("verify").out
     store.write("ledger/00000001.json", sealed(entry | {"signature": None}))

@@ -1,0 +1,246 @@
+"""Charge-offs and the balances that they fell on, in one table or two, brought to one scale."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from cyclecap.arrays import Floats
+from cyclecap.exceptions import InputError, listed
+from cyclecap.notes import Kind, note
+from cyclecap.sources import statements
+from cyclecap.sources.files import File, RawFile, load, sheets
+from cyclecap.sources.numbers import is_numeric, read_numbers
+from cyclecap.sources.options import key
+from cyclecap.sources.panel import Panel, panel_among
+from cyclecap.sources.publishers import declared, loan_category
+from cyclecap.sources.series_columns import value_columns
+from cyclecap.sources.sheet import Table
+
+Basis = Literal["gross", "net"]
+Groups = dict[str, dict[str, int]]  # by series, the column of each of: gross, net, recoveries, loans
+_ROLES = {"gross": "charge_offs", "net": "net_charge_offs", "recoveries": "recoveries", "loans": "balance"}
+_EXACT = re.compile(r"(.*?)(grosschargeoffs?|netchargeoffs?|chargeoffs?|writeoffs?|recoveries|loans|balances?)")
+_LOSS = r"(?:charge|write)[- ]?offs?|c/os?|(?:credit |loan )?loss(?:es)?"
+_LOOSE = {  # in the order tried
+    "net": rf"net (?:{_LOSS})|ncos?",
+    "gross": rf"(?:gross )?(?:{_LOSS})|gcos?",
+    "recoveries": r"recover(?:y|ies)",
+    "loans": r"(?:loans? )?(?:balances?|bal|outstandings?)|receivables|exposures?|loans(?=\W*$)",
+}
+_QUALIFIERS = r"\b(?:avg|average|ending|(?:period|quarter|month)[- ]end|eop|amounts?)\b\.?"
+_NOT_AMOUNTS = r"\b(?:rates?|ratios?|allowances?|reserves?|provisions?|expected|number|count)\b"
+
+
+@dataclass(frozen=True)
+class Cells:
+    """(rows, series) figures of a wide table; of a long one, a single column.
+
+    Attributes:
+        names: Each column's series.
+        columns: Its place in the table.
+        losses: Rates as fractions, or amounts.
+        balances: What the losses are divided by; ones for rates.
+        adjusted: Whether each series is seasonally adjusted.
+        annualised: Whether its rates are scaled to a year.
+    """
+
+    names: list[str]
+    columns: list[int]
+    losses: Floats
+    balances: Floats
+    adjusted: list[bool]
+    annualised: list[bool]
+
+
+def _scale(table: Table, column: int) -> float | None:
+    """What a column's figures, as `read_numbers` gives them, are worth; None if nothing says."""
+    if table.multiplier(column) is not None:
+        return 1.0
+    if (published := declared(table, column)).amount or published.multiplier != 1:
+        return published.multiplier
+    scales = statements.scales_in(table.said_of(column)) or statements.scales_in(table.title)
+    if len(scales) > 1:
+        raise InputError(
+            f"{table.source}: more than one scale is stated for '{table.header[column]}'; give each column's with "
+            "--multiplier HEADER=1000"
+        )
+    return scales.pop() if scales else None
+
+
+def _on_one_scale(*places: tuple[Table, int]) -> list[float]:
+    """The factor for each of some columns that are set against each other."""
+    scales = [_scale(table, column) for table, column in places]
+    is_given = any(table.multiplier(column) is not None for table, column in places)
+    known = {scale for scale in scales if scale is not None}
+    if len(known) < 2 and not is_given:
+        if None in scales and known - {1.0}:
+            table, column = places[scales.index(None)]
+            doubt = f"'{table.header[column]}' states no scale, and is taken to be on that of its partner"
+            note(Kind.ASSUMED, table.source, f"{doubt}; --multiplier sets each column's")
+        return [1.0] * len(places)
+    if not is_given:
+        told = " and ".join(
+            f"'{t.header[at]}' × {scale or 1:,.0f}" for (t, at), scale in zip(places, scales, strict=True)
+        )
+        note(Kind.READ, places[0][0].source, f"amounts are brought to one scale, as stated: {told}")
+    return [scale or 1.0 for scale in scales]
+
+
+def _given_groups(table: Table, stem: str, basis: Basis | None) -> Groups:
+    """The columns that the user has given roles, paired in their order. Losses may all share one balance."""
+    if not (loans := table.given("balance")):
+        return {}
+    given = {kind: table.given(role) for kind, role in _ROLES.items()}
+    given[basis or "gross"] = given[basis or "gross"] or table.given("value")
+    losses = given["gross"] or given["net"]
+    given["loans"] = loans * len(losses) if len(loans) == 1 else loans
+    if not losses or any(len(columns) not in (0, len(losses)) for columns in given.values()):
+        raise InputError(
+            f"{table.source}: each --column balance=HEADER needs a --column value=HEADER, in the same order"
+        )
+    names = [table.header[at] for at in losses] if len(losses) > 1 else [stem]
+    return {name: {kind: each[at] for kind, each in given.items() if each} for at, name in enumerate(names)}
+
+
+def _add(table: Table, group: dict[str, int], kind: str, column: int) -> None:
+    if group.setdefault(kind, column) != column:
+        raise InputError(
+            f"{table.source}: more than one column could be the {kind}, such as '{table.header[column]}'; choose with "
+            f"--column value=HEADER --column balance=HEADER, or leave one out with --column ignore=HEADER"
+        )
+
+
+def _complete(groups: Groups) -> Groups:
+    return {name: group for name, group in groups.items() if "loans" in group and group.keys() & {"gross", "net"}}
+
+
+def _exact_groups(table: Table, columns: list[int], stem: str) -> Groups:
+    """Columns such as `charge_offs` and `loans` that share a prefix, or have none."""
+    groups: Groups = {}
+    for at in columns:
+        if match := _EXACT.fullmatch(key(re.sub(r"\(.*\)", "", table.header[at]))):
+            kind = {"n": "net", "r": "recoveries", "l": "loans", "b": "loans"}.get(match[2][0], "gross")
+            _add(table, groups.setdefault(match[1], {}), kind, at)
+    return {
+        re.sub(r"(?i)[\W_]*(loans|balances?).*?$", "", table.header[group["loans"]]) if prefix else stem: group
+        for prefix, group in _complete(groups).items()
+    }
+
+
+def _loose_groups(table: Table, columns: list[int], stem: str) -> Groups:
+    """Columns such as "CRE NCO" and "Avg Balance, CRE ($000)", whose headers are alike but for their role."""
+    groups: Groups = {}
+    names: dict[str, str] = {}
+    for at in columns:
+        words = re.sub(_QUALIFIERS, " ", statements.without_statements(table.header[at]), flags=re.IGNORECASE)
+        for kind, pattern in _LOOSE.items() if not re.search(_NOT_AMOUNTS, words, re.IGNORECASE) else ():
+            rest, count = re.subn(rf"(?i)\b(?:{pattern})\b", " ", words, count=1)
+            if count:
+                name = " ".join(rest.split()).strip(" -–:,/")
+                _add(table, groups.setdefault(names.setdefault(key(name), name or stem), {}), kind, at)
+                break
+    return _complete(groups)
+
+
+def _groups(panel: Panel, stem: str, basis: Basis | None, has_unit: bool) -> Groups:
+    table = panel.table
+    if (given := _given_groups(table, stem, basis)) or table.roles.keys() & {"value"}:
+        return given
+    candidates = [at for at in panel.others if not statements.says_percent(table.said_of(at))]
+    groups = _exact_groups(table, candidates, stem)
+    if not has_unit:  # which would mean rates, under names such as NCO
+        paired = {at for group in groups.values() for at in group.values()}
+        more = _loose_groups(table, [at for at in candidates if at not in paired], stem)
+        groups |= {name: group for name, group in more.items() if name not in groups}
+    losses = [at for group in groups.values() for kind, at in group.items() if kind != "loans"]
+    return {} if any("%" in cell for at in losses for cell in table.body.columns[at][:20].to_pylist()) else groups
+
+
+def _losses_and_loans(table: Table, group: dict[str, int], basis: Basis | None) -> tuple[Floats, Floats, int]:
+    """One series' amounts on one scale, and the column that stands for its losses."""
+    chosen = basis or ("gross" if "gross" in group else "net")
+    kinds = ["gross", "recoveries"] if chosen == "net" and "net" not in group else [chosen]
+    if not group.keys() >= set(kinds):
+        raise InputError(f"{table.source}: its columns do not give {chosen} charge-offs")
+    used = {kind: group[kind] for kind in (*kinds, "loans")}
+    for kind, column in used.items():
+        table.use(column, _ROLES[kind])
+    factors = _on_one_scale(*((table, column) for column in used.values()))
+    written = dict(zip(group, read_numbers(table, list(group.values())).values.T, strict=True))
+    amount = {kind: written[kind] * factor for kind, factor in zip(used, factors, strict=True)}
+    table.refuse(amount["loans"] < 0, group["loans"], "is a negative balance")
+    for kind in set(kinds) - {"net"}:
+        if (amount[kind] < 0).sum() > (amount[kind] > 0).sum():  # a ledger's signs, not a few corrections
+            cause = "is negative, as most of its column is; give charge-offs and recoveries as positive amounts"
+            table.refuse(amount[kind] < 0, group[kind], f"{cause}, or --multiplier {_ROLES[kind]}=-1")
+    note(
+        Kind.READ, table.source, f"rates are {chosen} charge-offs over '{table.header[group['loans']]}' in the same row"
+    )
+    losses = amount[kinds[0]] - amount["recoveries"] if "recoveries" in amount else amount[chosen]
+    return losses, amount["loans"], group[kinds[0]]
+
+
+def from_amounts(panel: Panel, stem: str, basis: Basis | None, has_unit: bool) -> Cells | None:
+    """A table's charge-offs and balances, if it has both. A series that the header does not name is called `stem`."""
+    table = panel.table
+    if not (groups := _groups(panel, stem, basis, has_unit)):
+        return None
+    losses, loans, columns = zip(*(_losses_and_loans(table, group, basis) for group in groups.values()), strict=True)
+    paired = {at for group in groups.values() for at in group.values()}
+    if left := [
+        table.header[at] for at in panel.others if at not in paired and table.header[at] and is_numeric(table, at)
+    ]:
+        note(Kind.SKIPPED, table.source, f"columns that pair with no other were left out: {listed(left, 20)}")
+    neither = [False] * len(groups)
+    return Cells(list(groups), list(columns), np.column_stack(losses), np.column_stack(loans), neither, neither)
+
+
+def _balances_panel(losses: Panel, own: RawFile, file: File) -> Panel:
+    """The table of balances. In the workbook of the losses it is on another sheet."""
+    given, raw = losses.table.options, load(file)
+    losses.table.usage.heeded.add(("balances_sheet", ""))
+    is_same = raw.data == own.data
+    sheet = given.balances_sheet or (None if is_same else given.sheet)
+    options = replace(given.for_any_file, sheet=sheet, multiplier=given.multiplier)
+    found = [each for each in sheets(raw, options) if not (is_same and each.name == losses.table.body.name)]
+    if not found:
+        raise InputError(
+            f"{raw.name}: --balances names the table of the losses themselves; name another sheet with "
+            "--balances-sheet, or the column with --column balance=HEADER"
+        )
+    try:
+        return panel_among(found, raw.name, options)
+    except InputError as error:
+        raise InputError(str(error).replace("--sheet", "--balances-sheet")) from None
+
+
+def from_two_tables(losses: Panel, own: RawFile, file: File) -> Cells:
+    """The charge-offs of the file `own`, with the balances of another file or sheet, matched by their headers."""
+    loans = _balances_panel(losses, own, file)
+    if losses.per_year != loans.per_year:
+        raise InputError(f"{loans.table.source}: its frequency is not that of {losses.table.source}")
+    loans.table.refuse_repeats(loans.numbers, lambda row: "period")
+
+    def category(name: str) -> str:
+        return key(statements.without_statements(name))
+
+    columns, offered = (value_columns(panel, (), long=False, are_rates=False) for panel in (losses, loans))
+    names, partners = [losses.table.header[at] for at in columns], []
+    for at in offered:
+        del loans.table.usage.uses[at]
+    for name in names:
+        alike = [at for at in offered if loan_category(loans.table.header[at]) == loan_category(name)]
+        alike = alike or [at for at in offered if category(loans.table.header[at]) == category(name)]
+        alike = alike or (offered if len(offered) == len(names) == 1 and not name.startswith("STFB") else [])
+        if len(alike) != 1:
+            raise InputError(f"{loans.table.source}: no column of balances for '{name}'; --column ignore leaves it out")
+        partners.append(alike[0])
+        loans.table.use(alike[0], "balance", f"for {name}")
+    pairs = zip(columns, partners, strict=True)
+    factors = np.array([_on_one_scale((losses.table, ours), (loans.table, theirs)) for ours, theirs in pairs])
+    balances = pd.DataFrame(read_numbers(loans.table, partners).values * factors[:, 1], loans.numbers)
+    lost, neither = read_numbers(losses.table, columns).values * factors[:, 0], [False] * len(names)
+    return Cells(names, columns, lost, balances.reindex(losses.numbers).to_numpy(), neither, neither)
