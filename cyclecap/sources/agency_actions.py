@@ -88,11 +88,12 @@ def is_regulatory(table: Table) -> bool:
 
 def _kinds_of_rating(table: Table, kind: int) -> pd.Series:
     """Each row's kind of rating. Moody's says it in `rating_type_term`, and others in the type and the sub-type."""
-    types = table.body.columns[kind].to_pandas()
-    term, sub_type = (
-        "" if (at := table.find(name)) is None else table.body.columns[at].to_pandas()
-        for name in ("rating_type_term", "rating_sub_type")
-    )
+
+    def words(column: int | None) -> pd.Series:
+        codes, texts = (np.zeros(len(table), int), [""]) if column is None else table.coded(column)
+        return pd.Series(pd.array([" ".join(text.split()) for text in texts], "str").take(codes))
+
+    types, term, sub_type = words(kind), words(table.find("rating_type_term")), words(table.find("rating_sub_type"))
     joined = (types + " " + sub_type + " " + term).str.strip()
     return joined.mask(types.str.fullmatch("(?i)organi[sz]ation") & (term != ""), term)
 

@@ -102,6 +102,7 @@ def bank_ids(table: Table, column: int) -> pd.Series:
         column,
         "is in exponent form, which can lose an identifier's digits",
     )
+    ids = ids.mask(ids.str.fullmatch(r"[1-9]\d{0,2}(,\d{3})+"), ids.str.replace(",", ""))  # as a spreadsheet groups it
     return ids.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
 
 

@@ -21,7 +21,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _FOOTER = re.compile(
-    r"(#|\*|©|(grand )?totals?\b|sum\b|average\b|mean\b|sources?\b|notes?\b|end of|generated|exported"
+    r"(#|\*|©|```|(grand )?totals?\b|sum\b|average\b|mean\b|sources?\b|notes?\b|end of|generated|exported"
     r"|(fontes?|fonti|fuentes?|quellen?|bron|källa|źródło|notas?|anmerkung\w*) ?(:|$))",
     re.IGNORECASE,
 )

@@ -13,7 +13,7 @@ from cyclecap.notes import Kind, note
 from cyclecap.sources.dates import is_period, month_of, read_periods
 from cyclecap.sources.files import File, load, sheets, table_among
 from cyclecap.sources.locate import rows_under, stated_header, table_under, whole, with_meaning
-from cyclecap.sources.numbers import is_number
+from cyclecap.sources.numbers import is_number, is_numeric
 from cyclecap.sources.options import IGNORE, ReadOptions, key
 from cyclecap.sources.sheet import Sheet, Table
 
@@ -95,7 +95,7 @@ def _period_columns(table: Table) -> tuple[int, int | None]:
     by_name = [at for name in _PERIOD_NAMES if (at := table.peek(name)) is not None]
     candidates = [*by_name, *range(min(len(table.header), 50))]
     for at in range(min(len(table.header) - 1, 3)):
-        is_year = re.fullmatch(r"[12]\d{3}", table.body.columns[at][0].as_py())
+        is_year = re.fullmatch(r"[12]\d{3}(\.0)?", table.body.columns[at][0].as_py())
         if is_year and holds_mostly(at + 1, _is_part_of_year):
             return at, at + 1
     has_periods = (at for at in candidates if holds_mostly(at, lambda text: is_period(text) or _is_part_of_year(text)))
@@ -140,7 +140,7 @@ def _with_whole_periods(table: Table, column: int, part: int | None) -> Table:
     are_months |= part is not None and any(text in ("10", "11", "12") for _, text in pairs[:24])
     labels, year = [], ""
     for given, text in pairs:
-        year = given or year
+        year, text = given.removesuffix(".0") or year, text.removesuffix(".0")
         place = str(month_of(text) or re.sub(r"(?i)^(Qtr|[QTM]) ?", "", text))
         labels.append(f"{year}-{place.zfill(2)}" if are_months else f"{year}Q{place}")
     columns = [*table.body.columns[:column], pa.chunked_array([labels]), *table.body.columns[column + 1 :]]
@@ -154,25 +154,31 @@ def _with_whole_periods(table: Table, column: int, part: int | None) -> Table:
     return joined
 
 
-def _labels_before_periods(row: list[str]) -> int:
-    """How many cells of labels a header starts with, if the rest are periods; else 0."""
-    labels = next((at for at, cell in enumerate(row) if is_period(cell) or is_number(cell)), len(row))
-    rest = [cell for cell in row[labels:] if cell]
-    if labels == 1 and sum(map(bool, row)) > _LEAST_ACROSS and all(map(is_period, rest)):
-        return 1
-    rest = rest[:-1] if rest and _SUMMARY.match(rest[-1]) else rest
-    is_across = len(set(rest)) == len(rest) >= _LEAST_ACROSS and all(map(is_period, rest))
-    return labels if is_across else 0
+def _is_across(row: list[str]) -> bool:
+    """Whether a row is a header of periods, with cells for labels and no other number."""
+    cells = [cell for cell in row if cell]
+    dated = [cell for cell in cells if is_period(cell)]
+    if row and not is_period(row[0]) and not is_number(row[0]) and len(dated) >= max(len(cells) - 1, _LEAST_ACROSS):
+        return True
+    has_figures = any(is_number(cell) for cell in cells if not is_period(cell))
+    return len(row) > len(dated) == len(set(dated)) >= _LEAST_ACROSS and not has_figures and _are_in_step(dated)
+
+
+def _are_in_step(dated: list[str]) -> bool:
+    """Amounts can look like years or like a spreadsheet's dates, but do not then rise or fall by equal steps."""
+    if not all(map(str.isdigit, dated)) or len(dated[0]) in (6, 8):
+        return True
+    return set(np.diff(list(map(int, dated))).tolist()) in ({1}, {-1})
 
 
 def _locate(sheet: Sheet, options: ReadOptions) -> Table | None:
     if (stated := stated_header(sheet, options)) is not None:
-        labels = 0 if "period" in options.columns else _labels_before_periods(sheet.cells(stated, stated + 1)[0][:50])
-        return _turned(sheet, stated, labels, options) if labels else table_under(sheet, stated, options)
+        is_across = "period" not in options.columns and _is_across(sheet.cells(stated, stated + 1)[0][:50])
+        return _turned(sheet, stated, options) if is_across else table_under(sheet, stated, options)
     head = [row[:50] for row in sheet.head()]
     for at, row in enumerate(head):
-        if (labels := _labels_before_periods(row)) and not any(_PERIOD_KEYS & set(map(key, r)) for r in head[:at]):
-            return _turned(sheet, at, labels, options)
+        if _is_across(row) and not any(_PERIOD_KEYS & set(map(key, r)) for r in head[:at]):
+            return _turned(sheet, at, options)
         cells = [cell for cell in row if cell]
         periods = [is_period(cell) for cell in cells]
         if any(periods) and any(is_number(cell) for place, cell in enumerate(cells) if place != periods.index(True)):
@@ -212,16 +218,17 @@ def _with_groups(table: Table) -> Table:
     return replace(table, header=header, titles=table.titles[:-1])
 
 
-def _turned(sheet: Sheet, at: int, labels: int, options: ReadOptions) -> Table:
+def _turned(sheet: Sheet, at: int, options: ReadOptions) -> Table:
     """The table whose periods run across row `at`, with them down the side. Its rows' labels become its header."""
     of_labels = {role: names for role, names in options.columns.items() if role == "series"}
     ignored = [name for name in options.roles.get(IGNORE, ()) if name in sheet.cells(at, at + 1)[0]]
     table = whole(table_under(sheet, at, replace(options, columns=of_labels | {IGNORE: ignored})))
+    dated = [column for column, name in enumerate(table.header) if is_period(name)]
+    labels = [column for column in range(len(table.header)) if column not in dated and not is_numeric(table, column)]
     naming = table.given("series") or _naming_columns(table, labels)
     for column in naming:
         table.use(column, "series")
     names = [" / ".join(parts) for parts in zip(*map(table.text, naming), strict=True)]
-    dated = [column for column in range(labels, len(table.header)) if is_period(table.header[column])]
     for column in dated:
         table.use(column, "period")
     rows = [["period", *names], *([table.header[column], *table.text(column)] for column in dated)]
@@ -230,14 +237,25 @@ def _turned(sheet: Sheet, at: int, labels: int, options: ReadOptions) -> Table:
     of_rows.pop("series", None)
     rest = replace(options, header_row=None, last_row=None, where={}, columns=of_rows)
     found = table_under(replace(turned, separator=table.body.separator), 0, rest)
-    described = [" ".join(cells) for cells in zip(*map(table.text, range(labels)), strict=True)]
+    described = [" ".join(cells) for cells in zip(names, *map(table.text, labels), strict=True)]
     return replace(found, titles=table.titles, units=["", *described])
 
 
-def _naming_columns(table: Table, labels: int) -> list[int]:
+def names_first(table: Table, columns: list[int]) -> list[int]:
+    """Columns of labels, with those headed as names before those that may be codes."""
+    return sorted(columns, key=lambda column: "name" not in table.header[column].lower())
+
+
+def _naming_columns(table: Table, labels: list[int]) -> list[int]:
     """The first column of labels that tells the rows apart; or else all of those that vary."""
-    if not any(table.header[1:labels]) and any(table.text(0)):  # the others have no header, and are remarks
-        return [0]
-    distinct = {column: set(table.text(column)) for column in range(labels)}
+    if (
+        not any(table.header[column] for column in labels if column)
+        and not is_period(table.header[0])
+        and any(table.text(0))
+    ):
+        return [0]  # any others have no header, and are remarks
+    distinct = {column: set(table.text(column)) for column in names_first(table, labels)}
     alone = [column for column, texts in distinct.items() if len(texts - {""}) == len(table)]
-    return alone[:1] or [column for column, texts in distinct.items() if len(texts) > 1] or [0]
+    if not (found := alone[:1] or [column for column in labels if len(distinct[column]) > 1] or labels[:1]):
+        raise InputError(f"{table.source}: no column names its rows; give it with --column series=HEADER")
+    return found

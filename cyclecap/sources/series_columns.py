@@ -14,7 +14,7 @@ from cyclecap.notes import Kind, note
 from cyclecap.sources.dates import is_period, read_dates
 from cyclecap.sources.numbers import is_numeric, read_numbers
 from cyclecap.sources.options import key
-from cyclecap.sources.panel import Panel
+from cyclecap.sources.panel import Panel, names_first
 from cyclecap.sources.sheet import Table
 
 _SERIES_NAMES = ("series", "series_id", "portfolio", "segment", "category", "product", "name", "bank", "cert", "id")
@@ -62,7 +62,7 @@ def series_columns(panel: Panel) -> list[int]:
         return words if repeats >= 1.5 else []
     varying = [at for at in words if 1 < len(table.coded(at)[1]) < len(table) and not table.empty(at).any()]
     varying = [at for at in varying if not _NEVER_RATES.fullmatch(key(table.header[at]) or "-")]
-    alone = [[at] for at in varying if _tells_apart(panel, [at])]
+    alone = [[at] for at in names_first(table, varying) if _tells_apart(panel, [at])]
     return next(iter(alone), varying if varying and _tells_apart(panel, varying) else [])
 
 

@@ -26,7 +26,7 @@ _OTHER_SPAN = (
     rf"\b(?:[2-9]|[12]\d|{_NUMBER_WORDS})[- ]?(?:years?|yr)\b(?! average| mean| history| period)(?: {_MOVES}|\W*$)"
     rf"|\b(?:quarterly|monthly|cumulative|(?:[1369]|one|three|six)[- ]month) {_MOVES}"
 )
-_BRACKETS = r"\([^)]*\)|\[[^\]]*\]"
+_BRACKETS = r"[(（][^)）]*[)）]|\[[^\]]*\]"
 
 
 def _plain(text: str) -> str:

@@ -4,16 +4,17 @@ import io
 import random
 import zipfile
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xlsxwriter
-from support import quarters, raw, run_directly, table_of
+from support import case, quarters, raw, run_directly, table_of
 
 from cyclecap import InputError, ReadOptions, read_default_rates, read_exposures, read_matrices, read_rates
 from cyclecap.notes import collect_notes
-from cyclecap.sources.banks import read_banks
+from cyclecap.sources.banks import read_banks, read_failures
 from cyclecap.sources.history import read_history
 
 QUARTERS = list(quarters(8, "2016Q1"))
@@ -194,6 +195,13 @@ def test_other_agencies_symbols_and_names_as_ids():
     assert found == {"a": "BBB", "b": "BB", "c": "BBB", "d": "AA", "g": "WR", "h": "D", "i": "A"}
     internal = table("id,date,rating", "abcde", ["2001-01-01"] * 5, ["AA", "BB", "CC", "DD", "EE"])
     assert "DD" in read_history(raw(internal), scale=["AA", "BB", "CC", "DD", "EE"]).scale
+
+
+def test_spacing_and_grouping_make_no_other_kind_or_bank():
+    text = Path(case("rule17g7_issuer_credit_rating.csv")).read_text()
+    spaced = text.replace("Local Currency", "Local\u00a0Currency", 1)
+    assert read_history(raw(spaced)).actions().equals(read_history(raw(text)).actions())
+    assert read_failures(raw('cert,date\n"90,002",2009-03-27\n'))["cert"].tolist() == ["90002"]
 
 
 def test_a_csv_past_the_column_limit_is_refused_for_that():
