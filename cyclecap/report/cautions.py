@@ -100,7 +100,7 @@ def _gist(c: Contents, entries: list[RunNote]) -> str:
     meanings = {_MEANINGS.get((Kind(entry["kind"]), entry["step"])) for entry in entries}
     if len(meanings) == 1 and (meaning := meanings.pop()):
         return meaning
-    more = f" {len(notes) - 1:,} more like it are in the notes." if len(notes) > 1 else ""
+    more = f" The notes have {len(notes) - 1:,} more." if len(notes) > 1 else ""
     return f"{capitalised(notes[0].subject)}: {notes[0].message}.{more}"
 
 

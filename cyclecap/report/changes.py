@@ -98,7 +98,7 @@ def what_changed(c: Contents, position: Position | None) -> Answer:
             lines = [*_causes_of_need(comparison, old, position), *(f"{line}." for line in movements[1:])]
         else:
             headline += ", but not those on this page"
-    flipped = figures[figures["kind"] == "verdict"]
+    flipped = figures[(figures["kind"] == "verdict") & (figures["table"] != "limits")]  # which have their own line
     if position is not None:
         flipped = flipped.sort_values("subject", key=lambda names: names != position.key, kind="stable")
     if len(flipped):

@@ -227,7 +227,8 @@ def going_concern(c: Contents) -> Answer | None:
         return None
     p = position_of(c)
     if p is not None and len(own := table[table["book"] == p.key]):
-        headline = f"{p.amount(own['going_concern'].iloc[0])}, against the year's need of {p.amount(p.need)}"
+        rate = own["going_concern"].iloc[0]
+        headline = f"{p.amount(rate)}, {'above' if rate > p.need else 'within'} the need of {p.amount(p.need)}"
     else:
         low, high = table["going_concern"].agg(["min", "max"])
         headline = f"From {percent(low)} to {percent(high)} of loans" if low < high else f"{percent(high)} of loans"

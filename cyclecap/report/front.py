@@ -26,6 +26,7 @@ _POOLED_TABLES = ("pooled_capital", "pooled_basel", "capital_backtest")
 _PAPERS_TABLES = ("portfolio_capital", "coverage", "basel_comparison", "backtest")
 _LIMITS_ON_NEED = ("min_downturn_coverage", "max_capital", "max_capital_increase")
 _ONE_CRISIS = "The data hold one credit crisis, so read {} as a yardstick, not as a proven probability."
+_ON_REAL_BANKS = "Going into 2008, real banks' losses passed such a figure several times as often as it claims."
 _LOANS_ONLY = (
     "It counts loan losses only, and leaves nothing over for other risks or for staying above a minimum ratio."
 )
@@ -118,8 +119,10 @@ def _meaning(p: Position) -> str:
 def _relation(p: Position) -> str:
     """How the need stands to the other figures that the report gives for the same book."""
     line = f"To be as safe at the worst point of the cycle takes {p.amount(p.downturn)}"
-    if not math.isnan(p.going_concern):
+    if p.going_concern > p.need:
         line += f", and to stay a going concern after a bad year {p.amount(p.going_concern)}"
+    elif p.going_concern <= p.need:
+        line += "; to stay a going concern after a bad year takes no more than the need"
     if not math.isnan(p.paper):
         line += f"; the paper's model, which knows only this book's record, says {p.amount(p.paper)}"
     return line + "."
@@ -129,7 +132,7 @@ def _basel(p: Position) -> list[str]:
     if math.isnan(p.basel):
         return []
     if p.is_bank:
-        return [f"To count as well capitalised, US rules ask for {p.amount(p.basel)} of Tier 1, for all its risks."]
+        return [f"To count as well capitalised, US rules ask for Tier 1 of at least {p.amount(p.basel)}."]
     if p.basel < p.need:
         verdict = (
             f"is {p.amount(p.need - p.basel)} short of the need{', but inside that range' if p.basel > p.low else ''}"
@@ -174,6 +177,8 @@ def _of_position(c: Contents, p: Position) -> Front:
         size = f": {money(p.loans, p.currency)} of loans" if p.loans > 0 else ""
         subject = f"{capitalised(p.name)}{size}{_last_period(c, list(p.units))}"
     scope = f"{DISCLAIMER if p.is_bank else _LOANS_ONLY} {_ONE_CRISIS.format(display(p.level, 'level'))}"
+    if p.is_bank or c.has_pooled:
+        scope += f" {_ON_REAL_BANKS}"
     return Front(subject, verdict_on(p), _figures(p), pictures.beside(p), *_scenario(c, p), scope=scope)
 
 

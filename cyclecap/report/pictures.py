@@ -17,6 +17,7 @@ from cyclecap.report.wording import capitalised
 from cyclecap.text import counted, display, money, percent
 
 _MOST_BOOKS = MOST_ROWS + 3  # so that a few portfolios fit beside the series
+_MANY_SERIES = 100
 
 
 def years_of(labels: Iterable[str]) -> np.ndarray:
@@ -103,8 +104,14 @@ def record(c: Contents) -> Iterator[Chart]:
 
 
 def needs(c: Contents) -> Iterator[Chart]:
-    """The series that need most, each with its downturn capital."""
-    if len(table := series_needs(c)):
+    """The series that need most, each with its downturn capital; or, of very many, how their needs are spread."""
+    if len(table := series_needs(c)) > _MANY_SERIES:
+        shares = np.linspace(0, 1, 201)
+        label = f"Capital for {table['span'].iloc[0]}, as a share of loans"
+        chart = Chart("Share of the series that need no more than this", x_format=as_percent, x_label=label)
+        chart.add("line", table["capital"].quantile(shares), shares)
+        yield chart
+    elif len(table):
         shown = table.head(MOST_ROWS)
         downturn = series_needs(c, "downturn").set_index("book")["capital"].reindex(shown["book"])
         title = _some(f"Capital for {shown['span'].iloc[0]}, as a share of loans", len(shown), len(table), "highest")
