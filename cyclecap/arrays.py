@@ -35,6 +35,14 @@ def padded(rows: list[Floats]) -> Floats:
     return out
 
 
+def row_sums(rows: Floats) -> Floats:
+    """Each row's sum without its NaN, the same to the last bit however far the row is padded.
+
+    `np.nansum` adds in pairs, so its rounding depends on the longest series that shares the batch.
+    """
+    return np.nancumsum(rows, axis=-1)[..., -1] if rows.shape[-1] else np.zeros(rows.shape[:-1])
+
+
 def ratio(top: Any, bottom: Any) -> Floats:
     """top / bottom, and NaN where the bottom is not positive."""
     top, bottom = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))

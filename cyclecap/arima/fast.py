@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from cyclecap.arima.order import Fits, Order, inverse_roots
-from cyclecap.arrays import Floats, Ints, usable_cores
+from cyclecap.arrays import Floats, Ints, row_sums, usable_cores
 
 _BLOCKS = 8  # for each thread, so that none waits long for another
 _LEAST_ROWS = 25  # in a block; fewer are not worth handing to a thread
@@ -144,8 +144,8 @@ def fit(y: Floats, order: Order) -> Fits:
     if order.terms:
         w = np.diff(y, order.d, axis=1)
         known = np.maximum((~np.isnan(w)).sum(axis=1), 1)
-        centre = np.nansum(w, axis=1) / known * order.mean
-        scale = np.sqrt(np.nansum((w - centre[:, None]) ** 2, axis=1) / known)[:, None]
+        centre = row_sums(w) / known * order.mean
+        scale = np.sqrt(row_sums((w - centre[:, None]) ** 2) / known)[:, None]
         scale[scale == 0] = 1
         levels, w = np.ascontiguousarray(y / scale), np.ascontiguousarray(w / scale)
         complete = observations == lengths - order.d

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from cyclecap.arrays import Bools, Floats, Ints, blocks, padded
+from cyclecap.arrays import Bools, Floats, Ints, blocks, padded, ratio, row_sums
 from cyclecap.models import innovations
 
 RULES = ("unconditional", "downturn")
@@ -143,9 +143,13 @@ def without_blurred(values: Floats, blurred: Bools | None) -> Floats:
     return values if blurred is None else np.where(blurred, np.nan, values)
 
 
+def _counts(values: Floats) -> Ints:
+    return np.count_nonzero(~np.isnan(values), axis=-1)
+
+
 def _mean(values: Floats, chances: Floats | None) -> Floats:
     if chances is None:
-        return np.nanmean(values, axis=-1)
+        return row_sums(values) / _counts(values)
     return np.nansum(values * chances, axis=-1) / np.nansum(chances, axis=-1)
 
 
@@ -159,11 +163,12 @@ def triplet(shortfalls: Floats, chances: Floats | None = None, blurred: Bools | 
     """
     shortfalls = np.maximum(shortfalls, 2.0**-53)  # no capital short of the whole book is certain to be enough
     mean = _mean(shortfalls, chances)
+    squared_gaps = (shortfalls - np.asarray(mean)[..., None]) ** 2
     if chances is None or np.nanmin(chances) == np.nanmax(chances):
-        deviation = np.nanstd(shortfalls, axis=-1, ddof=1)
+        deviation = np.sqrt(ratio(row_sums(squared_gaps), _counts(shortfalls) - 1))
     else:
         unbiased = 1 - np.nansum(chances**2, axis=-1) / np.nansum(chances, axis=-1) ** 2
-        deviation = np.sqrt(_mean((shortfalls - np.asarray(mean)[..., None]) ** 2, chances) / unbiased)
+        deviation = np.sqrt(_mean(squared_gaps, chances) / unbiased)
     worst = np.nanmax(without_blurred(shortfalls, blurred), axis=-1)
     if blurred is not None:
         worst = np.maximum(worst, mean)

@@ -39,9 +39,8 @@ def scenario_answer(outcome: pd.Series, path: pd.DataFrame, name: str, threshold
     elif multiple == 0:
         lines.append(f"It is at or below {display(threshold, 'level')} even without loan losses.")
     else:
-        lines.append(
-            f"{multiple:.{2 if multiple < 1.1 else 1}f} times these losses would take it to {display(threshold, 'level')}."
-        )
+        decimals = 2 if multiple < 1.1 else 1
+        lines.append(f"{multiple:.{decimals}f} times these losses would take it to {display(threshold, 'level')}.")
     return Answer(f"And in {name}?", headline, lines, bool(lowest["leverage_ratio"] < threshold))
 
 

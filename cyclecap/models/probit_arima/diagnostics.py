@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr
 
 from cyclecap.arima import fast
-from cyclecap.arrays import Floats, blocks, in_series_order, ratio
+from cyclecap.arrays import Floats, blocks, in_series_order, ratio, row_sums
 from cyclecap.models.probit_arima.batches import batches
 from cyclecap.notes import Kind, note
 
@@ -42,13 +42,13 @@ def dickey_fuller(values: Floats, lags: int, constant: bool) -> float:
 def ljung_box(errors: Floats, fitted_terms: int) -> Floats:
     """Each row's p-value of no autocorrelation to LJUNG_BOX_LAGS; NaN where the row is too short."""
     count = (~np.isnan(errors)).sum(axis=1)
-    centred = np.nan_to_num(errors - np.nanmean(errors, axis=1, keepdims=True))
-    total = (centred**2).sum(axis=1)
+    centred = np.nan_to_num(errors - ratio(row_sums(errors), count)[:, None])
+    total = row_sums(centred**2)
     terms = [
-        ratio(ratio((centred[:, lag:] * centred[:, :-lag]).sum(axis=1), total) ** 2, count - lag)
+        ratio(ratio(row_sums(centred[:, lag:] * centred[:, :-lag]), total) ** 2, count - lag)
         for lag in range(1, LJUNG_BOX_LAGS + 1)
     ]
-    return chdtrc(max(LJUNG_BOX_LAGS - fitted_terms, 1), count * (count + 2) * np.sum(terms, axis=0))
+    return chdtrc(max(LJUNG_BOX_LAGS - fitted_terms, 1), count * (count + 2) * row_sums(np.column_stack(terms)))
 
 
 def series_statistics(prepared: pd.DataFrame) -> pd.DataFrame:
