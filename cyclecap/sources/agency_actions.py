@@ -9,6 +9,7 @@ from cyclecap import ratings
 from cyclecap.arrays import Bools, Ints
 from cyclecap.exceptions import InputError, listed
 from cyclecap.notes import Kind, note
+from cyclecap.sources.options import key
 from cyclecap.sources.sheet import Table
 
 WITHDRAWN = "WR"
@@ -20,6 +21,9 @@ _NATIONAL = r"\.[a-z]{2}$|\([a-z]{3}\)$|^[a-z]{2}(?=[A-D])"
 _REMARK = r" ?(\*[-+]?|/ ?(?i:stable|positive|negative|developing|watch \w+)|\(sf\)|(?<=[A-C+\d-])u)$"
 _FITCH_DEFAULTS = ("DD", "DDD")
 _KIND_NAMES = ("agency", "rating_agency", "rating_agency_name", "nrsro", "rating_type", "term", "rating_scale")
+_SOURCE_NAMES = ("source", "rating_source", "rater", "rated_by", "provider", "cra", "ecai")  # if they name an agency
+_AGENCIES = r"(?i)moody|s ?& ?p|standard|fitch|dbrs|kroll|kbra|scope|egan|\bjcr\b"
+_SPELLINGS = {"Moody's": r"(Aaa|Aa|Baa|Ba|Caa)[1-3]?|[AB][1-3]", "S&P's or Fitch's": r"(AAA?|BBB?|CCC)[+-]?|[AB][+-]"}
 
 
 class Account:
@@ -118,7 +122,9 @@ def keep_issuer_ratings(account: Account, id_: int, rating: int) -> None:
 def check_one_kind(table: Table, id_: int) -> None:
     """Refuses a history in which one issuer's rows are of several agencies or kinds, which would pass for moves."""
     names = _KIND_NAMES[:4] if is_regulatory(table) else _KIND_NAMES
-    for column in (at for name in names if (at := table.peek(name)) is not None):
+    sources = [at for at, name in enumerate(table.header) if key(name) in map(key, _SOURCE_NAMES)]
+    agencies = [at for at in sources if any(re.search(_AGENCIES, text) for text in table.coded(at)[1])]
+    for column in (*(at for name in names if (at := table.peek(name)) is not None), *agencies):
         codes, kinds = table.coded(column)
         if len(named := [kind for kind in kinds if kind]) < 2:
             continue
@@ -130,3 +136,15 @@ def check_one_kind(table: Table, id_: int) -> None:
                 f"--column 'ignore={name}'"
             )
         note(Kind.SUSPECT, table.source, f"pools issuers whose '{name}' differs: {listed(named)}; --where keeps one")
+
+
+def note_mixed_spellings(source: str, symbols: list[str]) -> None:
+    """Warns of distinct ratings that no one agency would give."""
+    examples = {
+        agency: found[0]
+        for agency, pattern in _SPELLINGS.items()
+        if (found := [symbol for symbol in sorted(symbols) if re.fullmatch(pattern, symbol)])
+    }
+    if len(examples) > 1:
+        mixed = " and ".join(f"{agency} ({symbol})" for agency, symbol in examples.items())
+        note(Kind.SUSPECT, source, f"mixes the ratings {mixed}, and a change of agency counts as a move")

@@ -1,6 +1,7 @@
 """Charge-offs and the balances that they fell on, in one table or two, brought to one scale."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -15,7 +16,8 @@ from cyclecap.sources.files import File, RawFile, load, sheets
 from cyclecap.sources.numbers import is_numeric, read_numbers
 from cyclecap.sources.options import key
 from cyclecap.sources.panel import Panel, panel_among
-from cyclecap.sources.publishers import declared, loan_category
+from cyclecap.sources.publishers import loan_category
+from cyclecap.sources.scales import on_one_scale
 from cyclecap.sources.series_columns import value_columns
 from cyclecap.sources.sheet import Table
 
@@ -44,7 +46,7 @@ class Cells:
         losses: Rates as fractions, or amounts.
         balances: What the losses are divided by; ones for rates.
         adjusted: Whether each series is seasonally adjusted.
-        annualised: Whether its rates are scaled to a year.
+        annualised: Whether its losses are scaled to a year.
     """
 
     names: list[str]
@@ -53,40 +55,6 @@ class Cells:
     balances: Floats
     adjusted: list[bool]
     annualised: list[bool]
-
-
-def _scale(table: Table, column: int) -> float | None:
-    """What a column's figures, as `read_numbers` gives them, are worth; None if nothing says."""
-    if table.multiplier(column) is not None:
-        return 1.0
-    if (published := declared(table, column)).amount or published.multiplier != 1:
-        return published.multiplier
-    scales = statements.scales_in(table.said_of(column)) or statements.scales_in(table.title)
-    if len(scales) > 1:
-        raise InputError(
-            f"{table.source}: more than one scale is stated for '{table.header[column]}'; give each column's with "
-            "--multiplier HEADER=1000"
-        )
-    return scales.pop() if scales else None
-
-
-def _on_one_scale(*places: tuple[Table, int]) -> list[float]:
-    """The factor for each of some columns that are set against each other."""
-    scales = [_scale(table, column) for table, column in places]
-    is_given = any(table.multiplier(column) is not None for table, column in places)
-    known = {scale for scale in scales if scale is not None}
-    if len(known) < 2 and not is_given:
-        if None in scales and known - {1.0}:
-            table, column = places[scales.index(None)]
-            doubt = f"'{table.header[column]}' states no scale, and is taken to be on that of its partner"
-            note(Kind.ASSUMED, table.source, f"{doubt}; --multiplier sets each column's")
-        return [1.0] * len(places)
-    if not is_given:
-        told = " and ".join(
-            f"'{t.header[at]}' × {scale or 1:,.0f}" for (t, at), scale in zip(places, scales, strict=True)
-        )
-        note(Kind.READ, places[0][0].source, f"amounts are brought to one scale, as stated: {told}")
-    return [scale or 1.0 for scale in scales]
 
 
 def _given_groups(table: Table, stem: str, basis: Basis | None) -> Groups:
@@ -159,16 +127,43 @@ def _groups(panel: Panel, stem: str, basis: Basis | None, has_unit: bool) -> Gro
     return {} if any("%" in cell for at in losses for cell in table.body.columns[at][:20].to_pylist()) else groups
 
 
+def _time_covered(said: str) -> str | None:
+    """What a header says of the time that each amount is for, if anything."""
+    if statements.says_year_to_date(said):
+        return "the year to date"
+    if statements.says_annualised(said) or statements.says_trailing_year(said):
+        return "a year"
+    return "a period" if re.search(r"(?i)(?<![a-z])([qm]td|quarterly|monthly)(?![a-z])", said) else None
+
+
+def _are_annualised(panel: Panel, columns: Sequence[int]) -> list[bool]:
+    """For each column of losses, whether its header says that it is a year's amount on rows of less than a year."""
+    table, found = panel.table, []
+    for at in columns:
+        said = table.said_of(at)
+        is_yearly = statements.says_annualised(said) or statements.says_trailing_year(said)
+        found.append(is_yearly and panel.per_year > 1 and table.multiplier(at) is None)
+        if found[-1]:
+            note(Kind.READ, table.source, f"'{table.header[at]}' is a year's amount, so each period gets its share")
+    return found
+
+
 def _losses_and_loans(table: Table, group: dict[str, int], basis: Basis | None) -> tuple[Floats, Floats, int]:
     """One series' amounts on one scale, and the column that stands for its losses."""
     chosen = basis or ("gross" if "gross" in group else "net")
     kinds = ["gross", "recoveries"] if chosen == "net" and "net" not in group else [chosen]
     if not group.keys() >= set(kinds):
-        raise InputError(f"{table.source}: its columns do not give {chosen} charge-offs")
+        raise InputError(
+            f"{table.source}: its columns do not give {chosen} charge-offs; if they do, name each with --column "
+            "charge_offs=HEADER, recoveries=HEADER and balance=HEADER"
+        )
+    if len({_time_covered(table.said_of(group[kind])) for kind in kinds} - {None}) > 1:
+        both = " and ".join(f"'{table.header[group[kind]]}'" for kind in kinds)
+        raise InputError(f"{table.source}: {both} do not cover the same time, so only --basis gross can be read")
     used = {kind: group[kind] for kind in (*kinds, "loans")}
     for kind, column in used.items():
         table.use(column, _ROLES[kind])
-    factors = _on_one_scale(*((table, column) for column in used.values()))
+    factors = on_one_scale(*((table, column) for column in used.values()))
     written = dict(zip(group, read_numbers(table, list(group.values())).values.T, strict=True))
     amount = {kind: written[kind] * factor for kind, factor in zip(used, factors, strict=True)}
     table.refuse(amount["loans"] < 0, group["loans"], "is a negative balance")
@@ -194,8 +189,8 @@ def from_amounts(panel: Panel, stem: str, basis: Basis | None, has_unit: bool) -
         table.header[at] for at in panel.others if at not in paired and table.header[at] and is_numeric(table, at)
     ]:
         note(Kind.SKIPPED, table.source, f"columns that pair with no other were left out: {listed(left, 20)}")
-    neither = [False] * len(groups)
-    return Cells(list(groups), list(columns), np.column_stack(losses), np.column_stack(loans), neither, neither)
+    adjusted, annualised = [False] * len(groups), _are_annualised(panel, columns)
+    return Cells(list(groups), list(columns), np.column_stack(losses), np.column_stack(loans), adjusted, annualised)
 
 
 def _balances_panel(losses: Panel, own: RawFile, file: File) -> Panel:
@@ -240,7 +235,8 @@ def from_two_tables(losses: Panel, own: RawFile, file: File) -> Cells:
         partners.append(alike[0])
         loans.table.use(alike[0], "balance", f"for {name}")
     pairs = zip(columns, partners, strict=True)
-    factors = np.array([_on_one_scale((losses.table, ours), (loans.table, theirs)) for ours, theirs in pairs])
+    factors = np.array([on_one_scale((losses.table, ours), (loans.table, theirs)) for ours, theirs in pairs])
     balances = pd.DataFrame(read_numbers(loans.table, partners).values * factors[:, 1], loans.numbers)
-    lost, neither = read_numbers(losses.table, columns).values * factors[:, 0], [False] * len(names)
-    return Cells(names, columns, lost, balances.reindex(losses.numbers).to_numpy(), neither, neither)
+    lost, adjusted = read_numbers(losses.table, columns).values * factors[:, 0], [False] * len(names)
+    loans_of_rows = balances.reindex(losses.numbers).to_numpy()
+    return Cells(names, columns, lost, loans_of_rows, adjusted, _are_annualised(losses, columns))

@@ -29,7 +29,8 @@ _MONTH_NAMES = (
     "december decembre dezember diciembre dezembro dicembre desember grudzien grudnia",
 )
 _FISCAL_YEAR = re.compile(r"(?:FY ?)?(\d{4}) ?[-/–] ?(\d{4}|\d\d)|FY ?'?(\d{4}|\d\d)", re.IGNORECASE)
-_FISCAL_QUARTER = re.compile(r"FY ?'?(\d{4}|\d\d)[-/ ]*Q([1-4])|Q([1-4])[-/ ]*FY ?'?(\d{4}|\d\d)", re.IGNORECASE)
+_ENDING_IN = r"(?:FY ?'?|(?:FY ?)?\d{4}[-/–])(\d{4}|\d\d)"
+_FISCAL_QUARTER = re.compile(rf"{_ENDING_IN}[-/ ]*Q([1-4])|Q([1-4])[-/ ]*{_ENDING_IN}", re.IGNORECASE)
 _END = "; --last-row ends the table sooner, and --column period=HEADER names another column"
 _TIME = re.compile(r"[T ,]+\d{1,2}:\d\d.*$")
 _YEAR = r"(?P<year>1[89]\d\d|2[01]\d\d)"
@@ -97,7 +98,7 @@ def parse_date(text: str, order: str) -> dt.date | None:
 def _spelt_period(text: str) -> tuple[int, int, int] | None:
     """(periods a year or 0 if unsure, year, place in the year from 1)."""
     for per_year, pattern in _SPELLINGS:
-        if match := pattern.fullmatch(text):
+        if match := pattern.fullmatch(text.rstrip("*† ")):  # without the mark of a footnote
             word = match.groupdict().get("place", "1").upper()
             roman = ("I", "II", "III", "IV")
             place = int(word) if word.isdigit() else roman.index(word) + 1 if word in roman else month_of(word)

@@ -16,7 +16,7 @@ from cyclecap.sources.locate import find_table, named, whole
 from cyclecap.sources.numbers import read_numbers
 from cyclecap.sources.options import ReadOptions
 from cyclecap.sources.sheet import Table
-from cyclecap.sources.statements import scales_in, without_statements
+from cyclecap.sources.statements import says_percent, scales_in, states_unit, without_statements
 from cyclecap.sources.usage import reader
 
 _NUMBERS = {
@@ -83,6 +83,22 @@ def _turnover_in_millions(table: Table, column: int, given: np.ndarray, classes:
     return turnover
 
 
+def _maturity_in_years(table: Table, column: int, given: np.ndarray) -> np.ndarray:
+    for unit, in_a_year in (("months", 12), ("days", 365)):
+        if unit in table.said_of(column).lower() and table.multiplier(column) is None:
+            note(Kind.READ, table.source, f"'{table.header[column]}' is in {unit}, and is turned into years")
+            return given / in_a_year
+    return given
+
+
+def _question_unit_in_title(table: Table, column: int) -> None:
+    """A title does not say which columns its unit is for, so it is not applied."""
+    is_settled = says_percent(f"{table.said_of(column)} {table.text(column)[0]}") or table.multiplier(column)
+    if (unit := states_unit(table.title)) and not is_settled:
+        doubt = f"'{table.header[column]}' is read as a fraction, though the title says {unit}"
+        note(Kind.SUSPECT, table.source, f"{doubt}; for percent, give --multiplier pd=0.01")
+
+
 @reader
 def read_exposures(file: File, *, options: ReadOptions | None = None) -> pd.DataFrame:
     """A file of exposures, checked, as the table that `basel_capital` takes.
@@ -112,6 +128,9 @@ def read_exposures(file: File, *, options: ReadOptions | None = None) -> pd.Data
             columns[name] = words
     if (at := places.get("turnover_eur_m")) is not None:
         columns["turnover_eur_m"] = _turnover_in_millions(table, at, columns["turnover_eur_m"], columns["asset_class"])
+    if (at := places.get("maturity_years")) is not None:
+        columns["maturity_years"] = _maturity_in_years(table, at, columns["maturity_years"])
+    _question_unit_in_title(table, places["pd"])
     understood = {at: name for name, at in places.items()}
     displaced = set(understood.values()) if table.roles else set()
     names = {

@@ -26,13 +26,14 @@ from cyclecap.sources.agency_actions import (
     is_regulatory,
     keep_global_ratings,
     keep_issuer_ratings,
+    note_mixed_spellings,
     plain_symbol,
 )
 from cyclecap.sources.dates import read_dates
 from cyclecap.sources.files import File, one_table
 from cyclecap.sources.locate import find_table, named
 from cyclecap.sources.matrices import MAX_RATINGS
-from cyclecap.sources.options import ReadOptions
+from cyclecap.sources.options import ReadOptions, key
 from cyclecap.sources.sheet import Table, encoded
 from cyclecap.sources.usage import reader
 
@@ -140,6 +141,12 @@ def _note_if_nobody_leaves(source: str, symbols: list[str], days: int) -> None:
         )
 
 
+def _note_unused_default_flag(table: Table) -> None:
+    for at, name in enumerate(table.header):
+        if at not in table.usage.uses and re.fullmatch(r"(in|is)?default(ed)?(flag|indicator|date)?", key(name)):
+            note(Kind.SUSPECT, table.source, f"the column '{name}' is not used; only the rating D marks a default")
+
+
 @reader
 def read_history(
     file: File,
@@ -198,6 +205,8 @@ def read_history(
     if regulatory:
         state[account.matching(table.require("rating_action_class"), "^WD$")] = len(grades)
     issuer, ids = numbering.result() if is_whole else _issuer_numbers(table.body.columns[id_])
+    note_mixed_spellings(table.source, symbols)
+    _note_unused_default_flag(table)
     _note_if_nobody_leaves(table.source, symbols, int(day.max() - day.min()))
     packed = Actions.of(issuer, day, state)
     _record_superseded(account, packed, issuer, day, state)

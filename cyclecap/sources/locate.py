@@ -25,6 +25,7 @@ _FOOTER = re.compile(
     r"|(fontes?|fonti|fuentes?|quellen?|bron|källa|źródło|notas?|anmerkung\w*) ?(:|$))",
     re.IGNORECASE,
 )
+_AMOUNT_LABEL = re.compile(r"(total|average) .*\b(loans|balances?|receivables|outstandings?|\w+.offs)\b", re.IGNORECASE)
 _PLACE = r"#([1-9]\d*)"
 
 
@@ -94,8 +95,11 @@ def table_under(sheet: Sheet, at: int, options: ReadOptions) -> Table:
     return with_meaning(rows_under(sheet, at, options))
 
 
-def rows_under(sheet: Sheet, at: int, options: ReadOptions) -> Table:
-    """The table whose header is row `at`, without blank rows, comments, repeated headers and footers."""
+def rows_under(sheet: Sheet, at: int, options: ReadOptions, rows_are_series: bool = False) -> Table:
+    """The table whose header is row `at`, without blank rows, comments, repeated headers and footers.
+
+    Where `rows_are_series`, a last row such as "Average loans" is one of them, and no footer.
+    """
     *titles, header = sheet.cells(0, at + 1)
     filled = np.zeros(len(sheet.rows), np.int32)
     for column in sheet.columns:
@@ -116,6 +120,7 @@ def rows_under(sheet: Sheet, at: int, options: ReadOptions) -> Table:
         aside &= flags(pc.starts_with(sheet.columns[0], "# ")) | (filled == 1)
     for row in np.flatnonzero(keep & flags(pc.equal(sheet.columns[first], header[first]))).tolist():
         aside[row] = sheet.cells(row, row + 1)[0] == header
+    footers = []
     last = len(keep) - int(keep[::-1].argmax())
     for row in (row for row in range(last - 1, max(last - HEAD_ROWS, 0), -1) if keep[row]):
         lead = next(cell for cell in sheet.cells(row, row + 1)[0] if cell)
@@ -124,9 +129,11 @@ def rows_under(sheet: Sheet, at: int, options: ReadOptions) -> Table:
             and re.search(r"[^\W\d]{3}.*\s|\s.*[^\W\d]{3}", lead)
             and not re.fullmatch(r"\w+ \d{4}", lead)
         )
-        if not (prose or (_FOOTER.match(lead) and _stands_apart(sheet, row, filled, keep))):
+        is_labelled = _FOOTER.match(lead) and not (rows_are_series and _AMOUNT_LABEL.match(lead))
+        if not (prose or (is_labelled and _stands_apart(sheet, row, filled, keep))):
             break
         aside[row] = True
+        footers.append(" ".join(filter(None, sheet.cells(row, row + 1)[0][:50])))
     if aside.any():
         note(
             Kind.SKIPPED,
@@ -149,7 +156,9 @@ def rows_under(sheet: Sheet, at: int, options: ReadOptions) -> Table:
             cut_row, keep[-1] = int(sheet.rows[-1]), False
     if not keep.any():
         raise InputError(f"{sheet.source}: no data under the header in row {sheet.rows[at]}")
-    return Table(sheet.take(keep), header, [row for row in titles if any(row)], options, units, cut_row)
+    return Table(
+        sheet.take(keep), header, [row for row in titles if any(row)], options, units, cut_row, footers=footers
+    )
 
 
 def _stands_apart(sheet: Sheet, row: int, filled: Ints, keep: Bools) -> bool:

@@ -13,6 +13,7 @@ from cyclecap.sources.files import SAY_WHERE, File, load, sheets
 from cyclecap.sources.locate import whole
 from cyclecap.sources.matrix_rows import Rows, cell_rows, grid_rows, locate
 from cyclecap.sources.options import ReadOptions
+from cyclecap.sources.statements import other_span
 from cyclecap.sources.usage import reader
 
 MatrixUnit = Literal["fraction", "percent", "counts"]
@@ -61,6 +62,10 @@ def read_matrices(
         note(
             Kind.SKIPPED, raw.name, f"sheets without a matrix: {listed(s.name for s, table in found if table is None)}"
         )
+    longer = [table.body.name for table in tables if other_span(table.body.name)]
+    if 0 < len(longer) < len(tables):
+        note(Kind.SKIPPED, raw.name, f"sheets named for a horizon other than one year: {listed(longer)}")
+        tables = [table for table in tables if table.body.name not in longer]
     frames = [
         _probabilities(table.source, (cell_rows if table.find("to") is not None else grid_rows)(table), unit, repair)
         for table in tables

@@ -21,6 +21,8 @@ _FROM = ("from", "from_rating", "from/to", "rating", "starting_rating", "initial
 _ISSUERS = ("issuers", "cnt", "count", "n", "n_outstanding", "obligors")
 _TIME = ("year", "first_year", "last_year")
 _YEARS = r"(?<!\d)(?:19|20)\d\d(?!\d)"
+_HORIZON = r"(time)?(horizon|tenor)(in)?(years?|yrs|months?)?"
+_ONE_YEAR = r"(1(\.0)?|one)[- ]?(y|yr|year)?|12[- ]?(m|months?)|annual"
 _DEVIATION = r"[(\[][\d.,% ]+[)\]]"
 _SUMMARY = re.compile(r"(grand )?totals?|sum|all( rat\w+)?|average|mean", re.IGNORECASE)
 Span = tuple[int, int] | None
@@ -81,12 +83,24 @@ def _issuers(table: Table) -> Floats:
 
 
 def _check_one_year(table: Table, title: str) -> None:
-    stated = next(filter(None, map(other_span, title.splitlines())), None)
+    stated = next(filter(None, map(other_span, [*title.splitlines(), table.body.name])), None)
     if stated and table.options.header_row is None:
         raise InputError(
             f"{table.source}: its title says '{stated}', and only one-year matrices can be used. If this is one, give "
             "its --header-row, and the title is passed over"
         )
+    for words in filter(None, map(other_span, table.footers)):
+        note(Kind.SUSPECT, table.source, f"is read as a one-year matrix, though its footer says '{words}'")
+
+
+def _check_horizons(table: Table) -> None:
+    """Refuses rows that a column of horizons puts at anything but one year."""
+    for at, name in enumerate(table.header):
+        if re.fullmatch(_HORIZON, key(name)):
+            one_year = _ONE_YEAR if "month" not in key(name) else "12"
+            is_other = np.array([bool(text) and not re.fullmatch(one_year, text.lower()) for text in table.text(at)])
+            advice = f"keep one-year rows with --where '{name}=…', or give --column 'ignore={name}'"
+            table.refuse(is_other, at, f"is not a horizon of one year; {advice}")
 
 
 def _without_labels(table: Table, by: int) -> tuple[Table, list[str]]:
@@ -195,6 +209,7 @@ def _is_transposed(rows: Rows) -> bool:
 
 def grid_rows(table: Table) -> Rows:
     """From a row for each starting rating, or from a column for each."""
+    _check_horizons(table)
     by = _rating_column(table)
     table, labels = _without_labels(table, by)
     table.refuse(table.empty(by), by, "stands where the starting rating belongs")
@@ -220,6 +235,7 @@ def grid_rows(table: Table) -> Rows:
 
 def cell_rows(table: Table) -> Rows:
     """From a row for each cell."""
+    _check_horizons(table)
     _check_one_year(table, table.title)
     column = table.require("probability", "value", "rate", "count", "n")
     numbers, (end_codes, ends) = read_numbers(table, [column]), table.coded(table.require("to"))

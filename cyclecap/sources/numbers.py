@@ -10,7 +10,9 @@ import pyarrow.compute as pc
 
 from cyclecap.arrays import Bools, Floats
 from cyclecap.exceptions import InputError
+from cyclecap.notes import Kind, note
 from cyclecap.sources.sheet import Table, encoded, flags, joined
+from cyclecap.sources.statements import says_basis_points, says_percent, states_unit
 
 MISSING = frozenset(
     {
@@ -134,6 +136,20 @@ def read_numbers(table: Table, columns: Sequence[int]) -> Numbers:
     if table.options.multiplier:
         by_column = by_column * [table.multiplier(column) or 1 for column in columns]
     return Numbers(by_column, percent.reshape(shape).T)
+
+
+def in_basis_points(table: Table, column: int) -> bool:
+    """Whether a column's header says that it is, or else the title does."""
+    said = table.said_of(column)
+    return says_basis_points(said) or (states_unit(table.title) == "basis points" and not says_percent(said))
+
+
+def points_in_a_percent(table: Table, column: int) -> int:
+    """What a column of rates is divided by to give percent: 100 for basis points, unless the user has scaled it."""
+    if not in_basis_points(table, column) or table.multiplier(column) is not None:
+        return 1
+    note(Kind.READ, table.header[column], "is in basis points, as the file says; a --multiplier of 1 undoes that")
+    return 100
 
 
 def read_column(table: Table, column: int) -> Floats:

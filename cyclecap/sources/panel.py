@@ -39,9 +39,11 @@ _SUMMARY = re.compile(
 )
 _METADATA = re.compile(
     r".*\b(unit\w*|unidad\w*|einheit|fre[qc]u\w*|multipli\w+|decimal\w*|scale|currency|source|fuente|fonte|quelle"
-    r"|descri\w+|observations|series (id|code|number)|seasonal\w*|(last )?update\w*|release date|notes?)\b",
+    r"|descri\w+|observations|series (id|code|number)|seasonal\w*|(last )?update\w*|release|notes?)\b",
     re.IGNORECASE,
 )
+_WHOLE_YEAR = r"(?i)(FY|full year) ?\d{2,4}"
+_FISCAL = r"(?i)fiscal|financial[ _]year|(?<![a-z])fy(?![a-z])"
 _LEAST_ACROSS = 4  # periods in a row, for it to be a header
 
 
@@ -108,6 +110,9 @@ def _without_asides(table: Table, column: int, part: int | None) -> Table:
     odd = np.array([not (is_period(text) or _is_part_of_year(text)) for text in texts])[codes]
     if part is not None:
         odd &= ~table.empty(column) | table.empty(part)
+    whole_years = np.array([bool(re.fullmatch(_WHOLE_YEAR, text)) for text in texts])[codes]
+    whole_years &= whole_years.mean() <= 0.25  # the sums among quarters or months
+    odd |= whole_years
     rows, first = np.flatnonzero(odd), int(odd.argmin())
     if odd.all() or len(rows) > 200:
         return table
@@ -116,13 +121,31 @@ def _without_asides(table: Table, column: int, part: int | None) -> Table:
         cells = table.body.cells(row, row + 1)[0]
         label, has_figures = cells[column], any(is_number(cell) for at, cell in enumerate(cells) if at != column)
         is_labelled = _METADATA.match(label) if row < first else _SUMMARY.match(label)
-        aside[row] = bool(is_labelled) or not (has_figures or re.fullmatch(r"\S*\d\S*", label))
+        aside[row] = bool(is_labelled) or whole_years[row] or not (has_figures or re.fullmatch(r"\S*\d\S*", label))
         if aside[row] and row < first:
             units = [f"{said} {cell}".strip() for said, cell in zip(units, cells, strict=True)]
     if aside.any():
         places = listed(table.body.rows[aside], 12)
         note(Kind.SKIPPED, table.source, f"left out as descriptions, labels, summaries or sources: row {places}")
     return replace(table.take(~aside), units=units) if aside.any() else table
+
+
+def _are_fiscal(table: Table, column: int, part: int | None) -> bool:
+    """Whether years that stand apart from their quarters or months are fiscal ones."""
+    headers = f"{table.header[column]} {'' if part is None else table.header[part]}"
+    if re.search(_FISCAL, headers):
+        return True
+    if table.options.year_starts in (None, 1):
+        return False
+    if not (is_stated := bool(re.search(_FISCAL, table.title))):
+        note(Kind.ASSUMED, table.source, "its years are read as calendar ones; head them 'Fiscal year' if they are not")
+    return is_stated
+
+
+def _first_month(table: Table) -> int:
+    if table.options.year_starts is None:
+        raise InputError(f"{table.source}: its years are fiscal; give the year's first month as --year-starts")
+    return table.options.year_starts
 
 
 def _with_whole_periods(table: Table, column: int, part: int | None) -> Table:
@@ -138,11 +161,16 @@ def _with_whole_periods(table: Table, column: int, part: int | None) -> Table:
         month_of(text) for _, text in pairs[:4]
     )
     are_months |= part is not None and any(text in ("10", "11", "12") for _, text in pairs[:24])
+    is_fiscal = _are_fiscal(table, column, part)
     labels, year = [], ""
     for given, text in pairs:
         year, text = given.removesuffix(".0") or year, text.removesuffix(".0")
         place = str(month_of(text) or re.sub(r"(?i)^(Qtr|[QTM]) ?", "", text))
-        labels.append(f"{year}-{place.zfill(2)}" if are_months else f"{year}Q{place}")
+        if are_months:
+            is_in_year_before = is_fiscal and (year + place).isdigit() and 1 < _first_month(table) <= int(place)
+            labels.append(f"{int(year) - 1 if is_in_year_before else year}-{place.zfill(2)}")
+        else:
+            labels.append(f"{'FY' * is_fiscal}{year}Q{place}")
     columns = [*table.body.columns[:column], pa.chunked_array([labels]), *table.body.columns[column + 1 :]]
     joined = replace(table, body=replace(table.body, columns=columns))
     if (borrowed := np.array([not given for given, _ in pairs])).any():
@@ -154,14 +182,14 @@ def _with_whole_periods(table: Table, column: int, part: int | None) -> Table:
     return joined
 
 
-def _is_across(row: list[str]) -> bool:
+def _is_across(row: list[str], least: int = _LEAST_ACROSS) -> bool:
     """Whether a row is a header of periods, with cells for labels and no other number."""
     cells = [cell for cell in row if cell]
     dated = [cell for cell in cells if is_period(cell)]
-    if row and not is_period(row[0]) and not is_number(row[0]) and len(dated) >= max(len(cells) - 1, _LEAST_ACROSS):
+    if row and not is_period(row[0]) and not is_number(row[0]) and len(dated) >= max(len(cells) - 1, least):
         return True
     has_figures = any(is_number(cell) for cell in cells if not is_period(cell))
-    return len(row) > len(dated) == len(set(dated)) >= _LEAST_ACROSS and not has_figures and _are_in_step(dated)
+    return len(row) > len(dated) == len(set(dated)) >= least and not has_figures and _are_in_step(dated)
 
 
 def _are_in_step(dated: list[str]) -> bool:
@@ -173,7 +201,7 @@ def _are_in_step(dated: list[str]) -> bool:
 
 def _locate(sheet: Sheet, options: ReadOptions) -> Table | None:
     if (stated := stated_header(sheet, options)) is not None:
-        is_across = "period" not in options.columns and _is_across(sheet.cells(stated, stated + 1)[0][:50])
+        is_across = "period" not in options.columns and _is_across(sheet.cells(stated, stated + 1)[0][:50], least=2)
         return _turned(sheet, stated, options) if is_across else table_under(sheet, stated, options)
     head = [row[:50] for row in sheet.head()]
     for at, row in enumerate(head):
@@ -222,7 +250,8 @@ def _turned(sheet: Sheet, at: int, options: ReadOptions) -> Table:
     """The table whose periods run across row `at`, with them down the side. Its rows' labels become its header."""
     of_labels = {role: names for role, names in options.columns.items() if role == "series"}
     ignored = [name for name in options.roles.get(IGNORE, ()) if name in sheet.cells(at, at + 1)[0]]
-    table = whole(table_under(sheet, at, replace(options, columns=of_labels | {IGNORE: ignored})))
+    of_header = replace(options, columns=of_labels | {IGNORE: ignored})
+    table = whole(with_meaning(rows_under(sheet, at, of_header, rows_are_series=True)))
     dated = [column for column, name in enumerate(table.header) if is_period(name)]
     labels = [column for column in range(len(table.header)) if column not in dated and not is_numeric(table, column)]
     naming = table.given("series") or _naming_columns(table, labels)
@@ -237,8 +266,9 @@ def _turned(sheet: Sheet, at: int, options: ReadOptions) -> Table:
     of_rows.pop("series", None)
     rest = replace(options, header_row=None, last_row=None, where={}, columns=of_rows)
     found = table_under(replace(turned, separator=table.body.separator), 0, rest)
+    corner = [table.header[column] for column in naming]  # which often states the unit
     described = [" ".join(cells) for cells in zip(names, *map(table.text, labels), strict=True)]
-    return replace(found, titles=table.titles, units=["", *described])
+    return replace(found, titles=[*table.titles, corner], units=["", *described], footers=table.footers)
 
 
 def names_first(table: Table, columns: list[int]) -> list[int]:

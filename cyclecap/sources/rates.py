@@ -1,5 +1,6 @@
 """Loss-rate files, wide or long, as rates or as charge-offs with balances, and the FDIC's workbook."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
@@ -15,7 +16,7 @@ from cyclecap.sources import statements, timing
 from cyclecap.sources.amounts import Basis, Cells, from_amounts, from_two_tables
 from cyclecap.sources.banking_profile import LOAN_TYPES, Profile, find_profiles, read_profile
 from cyclecap.sources.files import File, RawFile, load, sheets
-from cyclecap.sources.numbers import read_numbers
+from cyclecap.sources.numbers import in_basis_points, points_in_a_percent, read_numbers
 from cyclecap.sources.options import ReadOptions
 from cyclecap.sources.panel import Panel, panel_among
 from cyclecap.sources.publishers import declared
@@ -32,6 +33,7 @@ from cyclecap.sources.usage import reader
 Unit = Literal["fraction", "percent", "percent-annual"]
 
 _SUSPECT_PEAK = 0.002  # a loss rate of 20% a year, written as a fraction and read as percent
+_LATE_LOANS = r"(?i)non-?performing|delinquen|past[- ]due|\bnpls?\b"
 _REPEATS = "; name the column of series with --column series=HEADER, or keep some rows with --where HEADER=TEXT"
 
 
@@ -177,21 +179,24 @@ def _unit_of(panel: Panel, column: int, unit: Unit | None, has_signs: bool) -> U
     place, said = f"{table.source}, column '{table.header[column]}'", table.said_of(column)
     if facts.amount:
         raise InputError(f"{place}: holds amounts, not rates; give the charge-offs as FILE and the loans as --balances")
-    if facts.delinquency:
+    if facts.delinquency or re.search(_LATE_LOANS, said):
         note(Kind.SUSPECT, place, "is a delinquency rate, a stock of late loans and not a flow of losses")
-    in_percent = has_signs or statements.says_percent(said) or statements.says_basis_points(said)
-    annualised = statements.says_annualised(f"{said} {table.title}") and panel.per_year > 1
+    in_header = statements.says_percent(said) or in_basis_points(table, column)
+    in_percent = has_signs or in_header or statements.states_unit(table.title) == "percent"
+    is_trailing = statements.says_trailing_year(said)
+    annualised = (is_trailing or statements.says_annualised(f"{said} {table.title}")) and panel.per_year > 1
+    of_one_period = panel.per_year == 1 or statements.says_not_annualised(f"{said} {table.title}")
     own: Unit | None = None
     if facts.annual_percent or (in_percent and annualised):
         own = "percent-annual"
-    elif facts.delinquency or (in_percent and panel.per_year == 1):
+    elif facts.delinquency or (in_percent and of_one_period):
         own = "percent"
     if unit and facts.annual_percent and unit != own:
         note(Kind.SUSPECT, place, f"read as {unit} as asked, though its publisher gives annualised percent")
     elif unit in ("percent", "fraction") and annualised:
         note(Kind.SUSPECT, place, f"read as {unit} of one period as asked, though the file says that it is annualised")
     elif unit == "fraction" and in_percent and not has_signs:
-        note(Kind.SUSPECT, place, "read as fractions as asked, though its header says otherwise")
+        note(Kind.SUSPECT, place, "read as fractions as asked, though the file says otherwise")
     if (chosen := unit or own) is None:
         amounts = "" if in_percent else ". If these are amounts, give --column value=HEADER --column balance=HEADER"
         raise InputError(
@@ -215,14 +220,8 @@ def _from_rates(panel: Panel, unit: Unit | None, wanted: Sequence[str], long: bo
         chosen = _unit_of(panel, column, unit, has_signs)
         written[:, at] = fractions[:, at] if chosen == "fraction" else numbers.values[:, at] / 100
         annualised.append(chosen == "percent-annual")
-        is_in_points = statements.says_basis_points(table.said_of(column)) and not has_signs
-        if is_in_points and chosen != "fraction" and table.multiplier(column) is None:
-            note(
-                Kind.READ,
-                table.header[column],
-                "is in basis points, as its header says; a --multiplier of 1 undoes that",
-            )
-            written[:, at] /= 100
+        if chosen != "fraction" and not has_signs:
+            written[:, at] /= points_in_a_percent(table, column)
         table.use(column, "value", f"in {chosen}")
     highest = np.nanmax(written, initial=0) * (1 if all(annualised) else panel.per_year)
     if unit in ("percent", "percent-annual") and not numbers.percent.any() and 0 < highest < _SUSPECT_PEAK:
@@ -262,6 +261,9 @@ def _series(panel: Panel, cells: Cells, name: str, rows: Ints, at: int, is_year_
     if not len(series.rows):
         note(Kind.SKIPPED, name, f"has no values in {table.source}")
         return None
+    if series.per_year > 1 and statements.says_trailing_year(table.said_of(cells.columns[at])):
+        doubt = "each figure sums a trailing year, which smooths its losses and understates capital; give each period's"
+        note(Kind.SUSPECT, name, doubt)
     if (excessive := np.abs(series.losses) >= series.balances).any():
         cause = "gives a rate of 100% or more; check the value, --unit, --series and --multiplier"
         table.refuse(np.isin(np.arange(len(table)), series.rows[excessive]), cells.columns[at], cause)
@@ -285,7 +287,7 @@ def _long_frame(panel: Panel, cells: Cells, places: dict[str, tuple[Ints, int]])
         raise InputError(f"{table.source}: holds no rates")
     sizes = [len(series.rows) for series in kept]
     codes, keys = pd.factorize(np.concatenate([100 * series.numbers + series.per_year for series in kept]))
-    rates = [series.losses / (series.per_year if series.is_annualised else series.balances) for series in kept]
+    rates = [series.losses / series.balances / (series.per_year if series.is_annualised else 1) for series in kept]
     return pd.DataFrame(
         {
             "series": pd.array([series.name for series in kept], "str").repeat(sizes),

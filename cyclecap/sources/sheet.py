@@ -94,6 +94,7 @@ class Table:
     cut_row: int | None = None  # a last row that was cut short, for a reader that accounts for it
     roles: dict[str, list[int]] = field(default_factory=dict)  # the columns that the user has named, by role
     usage: Usage = field(default_factory=Usage)
+    footers: list[str] = field(default_factory=list)  # the text of each row left out at its end
 
     def __len__(self) -> int:
         return len(self.body.rows)

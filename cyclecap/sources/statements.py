@@ -2,7 +2,9 @@
 
 import re
 
-_CURRENCY = r"(?:[$€£¥]|usd|eur|gbp|chf)"
+_CURRENCY = r"(?:[$€£¥₹]|usd|eur|gbp|chf|jpy|cny|rmb|inr|sek|nok|dkk|pln|czk|huf|cad|aud|nzd|brl|mxn|zar|krw|hkd|sgd)"
+_MILLION = "mn|mm|mln|mio|mil|mkr"
+_THOUSAND = rf"tsd|tkr|t{_CURRENCY}|(?<= )k *$"
 
 
 def _scale_pattern(words: str, short: str, letter: str) -> str:
@@ -14,17 +16,22 @@ def _scale_pattern(words: str, short: str, letter: str) -> str:
 _SCALES = {
     1e12: _scale_pattern("trillions?", "trn", "tn"),
     1e9: _scale_pattern("billions?|milliarde?[ns]?|miliardi", "bn|bln|mrd|mld", "b"),
-    1e6: _scale_pattern("millionen|millones|millions?|milioni|milhões", "mn|mm|mln|mio|mil", "m"),
-    1e3: _scale_pattern(r"thousands?|tausend|milliers|migliaia|(?<![\d,.])['’]?000['’]?s?(?![\d,])", "tsd|teur", "k"),
+    1e8: r"(?:(?<![\d$])100|hundred) millions?",
+    1e7: r"\bcrores?\b",
+    1e6: _scale_pattern("(?<!100 )(?<!hundred )(?:millionen|millones|millions?|milioni|milhões)", _MILLION, "m"),
+    1e5: r"\blakhs?\b",
+    1e3: _scale_pattern(r"thousands?|tausend|milliers|migliaia|(?<![\d,.])['’]?000['’]?s?(?![\d,])", _THOUSAND, "k"),
 }
 _UNIT_WORDS = r"%|per ?cent(?:age)?|pct"
 _YEAR_TO_DATE = r"(?<![a-z])ytd(?![a-z])|year[- _]to[- _]date|cumulative|kumuliert|acumulad[oa]|cumulée?s?"
 _NUMBER_WORDS = "two|three|four|five|six|seven|eight|nine|ten|fifteen|twenty|multi"
-_ONE_YEAR = r"\b(one|1)[- ]?(year|yr)\b|\b(12|twelve)[- ]month|\bannual\b"
+_ONE_YEAR = r"\b(one|1)[- ]?(year|yr|y)\b|\b(12|twelve)[- ]?(month|m\b)|\bannual\b"
 _MOVES = r"(?:\w+ ){0,3}?(?:transition|migration|matri|default|horizon)"
 _OTHER_SPAN = (
-    rf"\b(?:[2-9]|[12]\d|{_NUMBER_WORDS})[- ]?(?:years?|yr)\b(?! average| mean| history| period)(?: {_MOVES}|\W*$)"
-    rf"|\b(?:quarterly|monthly|cumulative|(?:[1369]|one|three|six)[- ]month) {_MOVES}"
+    rf"\b(?:[2-9]|[12]\d|{_NUMBER_WORDS})[- ]?(?:years?|yr|y)\b(?! average| mean| history| period)(?: {_MOVES}|\W*$)"
+    rf"|\b(?:quarterly|monthly|cumulative|(?:[1-9]\d?|one|three|six)[- ]?(?:month|m)) {_MOVES}"
+    r"|(?<![$€£])\b(?:(?:[369]|18|24|36|48|60)[- ]?(?:months?|m)|1[- ]month)\W*$"
+    r"|\bhorizon\W+(?:[2-9]|10)\W*$"
 )
 _BRACKETS = r"[(（][^)）]*[)）]|\[[^\]]*\]"
 
@@ -49,10 +56,28 @@ def says_basis_points(text: str) -> bool:
     return bool(re.search(r"\bbps?\b|basis points?", _plain(text)))
 
 
+def states_unit(title: str) -> str | None:
+    """The one unit, "percent" or "basis points", that a title gives. A figure that it quotes gives none."""
+    units = {"percent": _UNIT_WORDS, "basis points": r"bps?\b|basis points"}
+    found = [unit for unit, words in units.items() if re.search(rf"(?:\bin |[(\[]|^)(?:{words})", _plain(title))]
+    return found[0] if len(found) == 1 else None
+
+
+def says_trailing_year(text: str) -> bool:
+    """Whether it says that each figure sums the year that ends with its period."""
+    words = r"\b(?:ttm|ltm|t12m?)\b|\b(?:trailing|rolling|last)[- ](?:(?:12|twelve)[- ]?m|(?:4|four)[- ]?q|year)"
+    return bool(re.search(words, _plain(text)))
+
+
+def says_not_annualised(text: str) -> bool:
+    """Whether it says that each rate is for its own period."""
+    return bool(re.search(r"\b(?:not |non-|un-?)annuali[sz]ed", _plain(text)))
+
+
 def says_annualised(text: str) -> bool:
     """Whether it says that each rate is scaled to a year."""
-    words = r"(?<!not )(?<!non-)(?<![a-z])annuali[sz]ed|annual rate|per annum|\bp\.a\.|\bsaar\b"
-    return bool(re.search(words, _plain(text)))
+    words = r"(?<![a-z])annuali[sz]ed|annual rate|per annum|\bp\.a\.|\bsaar\b"
+    return bool(re.search(words, _plain(text))) and not says_not_annualised(text)
 
 
 def says_year_to_date(text: str) -> bool:
@@ -67,8 +92,8 @@ def other_span(text: str) -> str | None:
 
 
 def without_unit(name: str) -> str:
-    """A header without the percent that it ends in: "Baa (%)" is Baa."""
-    return re.sub(rf"(?i)(?<=\S)[ ,_]*[(\[]?(?:in )?(?:%|(?<![a-z])(?:{_UNIT_WORDS}))[)\]]?$", "", name)
+    """A header without the unit that it ends in: "Baa (%)" is Baa."""
+    return re.sub(rf"(?i)(?<=\S)[ ,_]*[(\[]?(?:in )?(?:%|(?<![a-z])(?:{_UNIT_WORDS}|bps))[)\]]?$", "", name)
 
 
 def without_statements(name: str) -> str:

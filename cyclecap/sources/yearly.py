@@ -12,7 +12,7 @@ from cyclecap.exceptions import InputError, check_choice, listed, suggest
 from cyclecap.notes import Kind, note
 from cyclecap.periods import label
 from cyclecap.sources.files import File
-from cyclecap.sources.numbers import is_numeric, read_column, read_numbers
+from cyclecap.sources.numbers import in_basis_points, is_numeric, points_in_a_percent, read_column, read_numbers
 from cyclecap.sources.options import ReadOptions, key
 from cyclecap.sources.panel import Panel, read_panel
 from cyclecap.sources.series_columns import without_counts
@@ -39,9 +39,14 @@ def _annual(file: File, options: ReadOptions | None) -> Panel:
 def _fractions(panel: Panel, columns: list[int], unit: YearlyUnit | None, surely_above_one_percent: bool) -> np.ndarray:
     table, numbers = panel.table, read_numbers(panel.table, columns)
     if unit is None:
-        is_stated = says_percent(table.title) or all(says_percent(table.said_of(at)) for at in columns)
-        if is_stated or numbers.percent.any() or np.nanmax(numbers.values, initial=0) > 1:
+        in_headers = all(says_percent(table.said_of(at)) or in_basis_points(table, at) for at in columns)
+        if in_headers or says_percent(table.title) or numbers.percent.any():
             unit = "percent"
+        elif np.nanmax(numbers.values, initial=0) > 1:
+            unit = "percent"
+            if not np.nan_to_num(numbers.values % 1).any():
+                doubt = "its whole numbers are read as percent, though they could be counts or basis points"
+                note(Kind.SUSPECT, table.source, f"{doubt}; --unit percent confirms it")
         elif surely_above_one_percent:
             note(Kind.ASSUMED, table.source, "read as fractions, since as percent no value would pass 1%")
         else:
@@ -50,6 +55,8 @@ def _fractions(panel: Panel, columns: list[int], unit: YearlyUnit | None, surely
             )
     values = numbers.values / 100 if unit == "percent" else numbers.fractions
     for at, column in enumerate(columns):
+        if unit == "percent" and not numbers.percent[:, at].any():
+            values[:, at] /= points_in_a_percent(table, column)
         table.refuse((values[:, at] < 0) | (values[:, at] > 1), column, "is not a rate from 0% to 100%")
     return values
 
@@ -86,6 +93,18 @@ def _wide_columns(panel: Panel) -> list[int]:
     for at in columns:
         table.use(at, "value")
     return columns
+
+
+def _check_not_counts(table: Table, columns: list[int]) -> None:
+    """Refuses whole numbers that the title, or each of their headers, calls counts."""
+    in_title = re.search(r"number of (\w+ )?default|default counts?|count of default", table.title.lower())
+    in_headers = all(re.search(_COUNT_WORDS, table.header[at].lower()) for at in columns)
+    numbers = read_numbers(table, columns)
+    if (in_title or in_headers) and not numbers.percent.any() and not np.nan_to_num(numbers.values % 1).any():
+        raise InputError(
+            f"{table.source}: holds counts, not default rates; counts need the columns year, rating, obligors and "
+            "defaults. If these are rates, give --unit"
+        )
 
 
 def _long_column(table: Table) -> int:
@@ -130,6 +149,8 @@ def read_default_rates(
         raise InputError(f"{table.source}: holds transition matrices, not default rates")
     else:
         columns = _wide_columns(panel) if by is None else [_long_column(table)]
+        if unit is None:
+            _check_not_counts(table, columns)
         wide_names = [without_unit(table.header[at]) for at in columns]
         names = np.tile(wide_names, len(table)) if by is None else np.array(table.text(by))
         speculative = any((ratings.grade(name) or 0) >= 5 for name in set(names)) and len(set(panel.numbers)) >= 10
