@@ -141,7 +141,8 @@ def _basel(p: Position) -> list[str]:
         verdict = "is enough, even at the worst point of the cycle"
     else:
         verdict = "covers the need, but is not enough at the worst point of the cycle"
-    return [f"Basel III's {p.amount(p.basel)} (minimum, buffers and expected loss) {verdict}."]
+    unmet = f" What is held is {p.amount(p.basel - p.held)} below it." if p.held < p.basel else ""
+    return [f"Basel III's {p.amount(p.basel)} (minimum, buffers and expected loss) {verdict}.{unmet}"]
 
 
 def verdict_on(p: Position) -> Answer:
@@ -226,12 +227,8 @@ def _limits(c: Contents, p: Position | None) -> Answer | None:
         lines.append("Limits on needed capital are checked on the paper's model only.")
     if breaches.empty:
         return Answer(question, "Every limit holds", lines)
-    return Answer(
-        question,
-        f"Limits are breached{f' by {len(breaches):,} figures' if len(breaches) > 1 else ''}",
-        lines,
-        worrying=True,
-    )
+    headline = f"{len(breaches):,} figures breach a limit" if len(breaches) > 1 else "A limit is breached"
+    return Answer(question, headline, lines, worrying=True)
 
 
 def front_page(c: Contents) -> Front:

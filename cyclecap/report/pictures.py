@@ -51,7 +51,8 @@ def beside(p: Position) -> Chart:
         ("Held", p.held, GREEN if p.held >= p.need else ORANGE),
         ("Tier 1 that US rules ask" if p.is_bank else "Basel III, with buffers and expected loss", p.basel, GREY),
     ]
-    for whose, losses in (("Its worst year", p.losses), ("All US banks' worst year on such loans", p.industry_losses)):
+    records = {"Its worst year": p.losses, "US banks' worst year on such loans, net": p.industry_losses}
+    for whose, losses in records.items():
         if len(losses):
             bars.append((f"{whose}, to {losses.idxmax()}", max(losses.max(), 0), PALE))
     bars = [bar for bar in bars if not math.isnan(bar[1])]
