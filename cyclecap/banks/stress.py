@@ -8,6 +8,7 @@ import pandas as pd
 from cyclecap import periods
 from cyclecap.banks.capital import Calibration, capital_ratios, risk_weighted
 from cyclecap.banks.scenarios import bank_parameters, growth_factors, long_run_profits
+from cyclecap.banks.screen import size_groups
 from cyclecap.exceptions import InputError, listed
 from cyclecap.notes import Kind, note
 from cyclecap.sources.banks import BLANK, LEVERAGE_RATIO, NEGATIVE_RESIDUAL, NO_LOANS
@@ -15,13 +16,6 @@ from cyclecap.sources.banks import BLANK, LEVERAGE_RATIO, NEGATIVE_RESIDUAL, NO_
 Peers = Literal["size", "charter", "state", "specialty"]
 FEW_BANKS = 20
 LENDER_SHARE = 0.05  # of assets; a bank with fewer loans than this is hardly a lender
-_SIZES = {
-    "under $100m": 1e8,
-    "$100m to $1bn": 1e9,
-    "$1bn to $10bn": 1e10,
-    "$10bn to $250bn": 2.5e11,
-    "over $250bn": np.inf,
-}
 _RULES = {
     LEVERAGE_RATIO: (
         "are on the community bank leverage ratio: their capital is Tier 1, and they have no risk-based ratio"
@@ -100,7 +94,7 @@ def stress_banks(
             note(Kind.TREATED, "banks", f"{count} of {len(now)} {meaning}")
     if now["name"].str.startswith("Synthetic ").any():
         note(Kind.SAMPLE, "banks", "these banks are synthetic; their results describe no real institution")
-    sizes = np.array(list(_SIZES))[np.searchsorted(list(_SIZES.values()), now["assets"].fillna(0))]
+    sizes = size_groups(now["assets"])
     labels = pd.Series(sizes).mask(now["assets"].isna(), "") if peers == "size" else now[peers]
     fallback = labels.replace("", "not given")
     now["peer_group"] = now["peer_group"].mask(now["peer_group"] == "", fallback)

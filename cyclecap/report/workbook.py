@@ -16,7 +16,6 @@ from cyclecap.report.sections import SECTIONS, section_findings
 
 MOST_ROWS = 100_000
 _ALSO = (
-    "capital_outcomes",
     "statistics",
     "coefficients",
     "diagnostics",

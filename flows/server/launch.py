@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from importlib import import_module
 from typing import NamedTuple
 
+from cyclecap.flows.engine.workers import forked_workers
 from cyclecap.flows.server.embedded import configured_url, prefect_server
 from cyclecap.report.contents import Contents
 from cyclecap.runtime.run import Run
@@ -38,10 +39,11 @@ def recalculate(run: Run, offline: bool, say: Callable[[str], None]) -> Reported
             else:
                 server = until_recorded.enter_context(prefect_server(run.store.location))
                 say("Starting Prefect" if server.private else "Connecting to Prefect")
-                from cyclecap.flows.server import session
-
                 if server.private:
                     _warm_up(run)
+                    until_recorded.enter_context(forked_workers(run))  # before Prefect is imported, and has threads
+                from cyclecap.flows.server import session
+
                 until_recorded.callback(session.disconnect, run, server)
                 session.run_flow(run, server, offline)
         from cyclecap.audit.reports import contents_of, write_contents  # not before the server is starting
