@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import NamedTuple
 
 from cyclecap.flows.engine.workers import forked_workers
-from cyclecap.flows.server.embedded import configured_url, prefect_server
+from cyclecap.flows.server.embedded import Server, configured_url, prefect_server
 from cyclecap.report.contents import Contents
 from cyclecap.runtime.run import Run
 from cyclecap.tasks.code import import_libraries
@@ -20,7 +20,7 @@ class Reported(NamedTuple):
     workbook: str
 
 
-def recalculate(run: Run, offline: bool, say: Callable[[str], None]) -> Reported:
+def recalculate(run: Run, offline: bool, say: Callable[[str], None], started: Server | None = None) -> Reported:
     """Open a run, compute it, seal it and write its reports.
 
     With no server configured, the sources are gathered first. If nothing is then left to compute, the run is recorded
@@ -30,14 +30,18 @@ def recalculate(run: Run, offline: bool, say: Callable[[str], None]) -> Reported
         run: A run that has not been entered.
         offline: Whether to take the last downloads.
         say: Is told how the run goes about it.
+        started: A server that the caller has started for this run.
     """
     with ExitStack() as until_recorded:
         with run:
-            if _can_reuse_everything(run, offline):
+            is_on_its_own = started is not None or configured_url(run.store.location) is None
+            if is_on_its_own:
+                run.gather(offline)
+            if is_on_its_own and run.reuse_everything():
                 say("Nothing has changed; every step is reused.")
                 run.conclude()
             else:
-                server = until_recorded.enter_context(prefect_server(run.store.location))
+                server = started or until_recorded.enter_context(prefect_server(run.store.location))
                 say("Starting Prefect" if server.private else "Connecting to Prefect")
                 if server.private:
                     _warm_up(run)
@@ -50,13 +54,6 @@ def recalculate(run: Run, offline: bool, say: Callable[[str], None]) -> Reported
 
         contents = contents_of(run.store, run.manifest)  # while the server records the last tasks
         return Reported(contents, *write_contents(run.store, contents))
-
-
-def _can_reuse_everything(run: Run, offline: bool) -> bool:
-    if configured_url(run.store.location) is not None:
-        return False
-    run.gather(offline)
-    return run.reuse_everything()
 
 
 def _warm_up(run: Run) -> None:
