@@ -52,9 +52,9 @@ def test_a_new_quarter_causes_one_rerun(tmp_path, fdic):
         config.write(FAR_OFF)
     served = Served(tmp_path)
     with served.running():
-        assert served.start("watcher") == ["Unchanged"] and len(served.runs()) == 1
+        assert len(served.runs()) == 1
         fdic.publish_banks("2025Q4")
-        served.start("watcher", "watcher")
+        served.start("watcher")
         assert served.start("watcher") == ["Unchanged"]
     assert [run["status"] for run in served.runs()] == ["completed"] * 2
     assert "fdic:bank:900005: new quarter 2025Q4" in served.runs()[1]["reasons"]

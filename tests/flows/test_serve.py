@@ -151,11 +151,11 @@ def test_behind_a_password_no_failure_is_silent_and_each_is_told_once(cli, tmp_p
             wait_until(lambda: len(fdic.posts) == 4, "the alert of the kill")
             assert "fred:CORCCACBS" in fdic.posts[2]["text"] and "killed" in fdic.posts[3]["text"]
             served.start("watcher")
+            wait_until(lambda: "run: Completed" in served.log.read_text(), "the run that the failed poll asked for")
             last = served.runs()[-1]
             assert last["status"] == "completed" and "new quarter 2002Q1" in last["reasons"][0]
             assert any("could not be downloaded" in entry["message"] for entry in last["notes"])
             assert [post["event"] for post in fdic.posts[4:]] == ["recovery"]
-            wait_until(lambda: "run: Completed" in served.log.read_text(), "the run's line")
     lines = served.log.read_text()
     assert lines.count("poll: Failed") == 5 and "poll: Unchanged" in lines and "run: Crashed" in lines
     assert "secret" not in lines
