@@ -244,7 +244,7 @@ class Execution(Section):
     store: Located | None = None
     runner: Literal["local", "dask"] = "local"
     dask_address: str | None = None
-    chunk_size: int = Field(5000, ge=1)
+    chunk_size: int = Field(2500, ge=1)  # tasks overlap, and each holds its chunk in memory
     signing_key: Located | None = None
 
 

@@ -4,6 +4,7 @@ They are forked, because a fresh interpreter would spend longer on imports than 
 threads: their arrays release the lock, and each process would need memory of its own.
 """
 
+import ctypes
 import multiprocessing
 import os
 import signal
@@ -13,7 +14,9 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+import pyarrow as pa
 
 from cyclecap.arrays import usable_cores
 from cyclecap.exceptions import ServerError
@@ -62,10 +65,20 @@ def forked_workers(run: Run) -> Iterator[None]:
             _pools.pop()
 
 
+def _return_freed_memory() -> None:
+    """Each thread's allocator keeps what it has freed, so the peaks of all threads would add up."""
+    pa.default_memory_pool().release_unused()
+    with suppress(AttributeError, OSError, TypeError):  # only glibc has it
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def execute_on_a_worker(call: Call, key: str) -> Outcome:
     """`execute`, in a forked worker if there are any, and otherwise in this thread."""
     if not _pools:
-        return execute(call, key)
+        try:
+            return execute(call, key)
+        finally:
+            _return_freed_memory()
     try:
         return _pools[-1].submit(execute, call, key).result()
     except BrokenProcessPool:
