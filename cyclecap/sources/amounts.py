@@ -127,11 +127,15 @@ def _groups(panel: Panel, stem: str, basis: Basis | None, has_unit: bool) -> Gro
     return {} if any("%" in cell for at in losses for cell in table.body.columns[at][:20].to_pylist()) else groups
 
 
+def _is_for_a_year(said: str) -> bool:
+    return statements.says_annualised(said) or statements.says_trailing_year(said)
+
+
 def _time_covered(said: str) -> str | None:
     """What a header says of the time that each amount is for, if anything."""
     if statements.says_year_to_date(said):
         return "the year to date"
-    if statements.says_annualised(said) or statements.says_trailing_year(said):
+    if _is_for_a_year(said):
         return "a year"
     return "a period" if re.search(r"(?i)(?<![a-z])([qm]td|quarterly|monthly)(?![a-z])", said) else None
 
@@ -140,9 +144,7 @@ def _are_annualised(panel: Panel, columns: Sequence[int]) -> list[bool]:
     """For each column of losses, whether its header says that it is a year's amount on rows of less than a year."""
     table, found = panel.table, []
     for at in columns:
-        said = table.said_of(at)
-        is_yearly = statements.says_annualised(said) or statements.says_trailing_year(said)
-        found.append(is_yearly and panel.per_year > 1 and table.multiplier(at) is None)
+        found.append(_is_for_a_year(table.said_of(at)) and panel.per_year > 1 and table.multiplier(at) is None)
         if found[-1]:
             note(Kind.READ, table.source, f"'{table.header[at]}' is a year's amount, so each period gets its share")
     return found
