@@ -127,8 +127,10 @@ def _directly(settings: "Settings") -> tuple["pd.DataFrame", list["Answer"]]:
     return as_stored(found.banks, "bank_capital"), [] if bank.who is None else found._screen()
 
 
-def _in_a_run(settings: "Settings", store: str | None, offline: bool) -> tuple["pd.DataFrame", list["Answer"], str]:
-    """The same from a recorded run, and the place of its report."""
+def _in_a_run(
+    settings: "Settings", store: str | None, offline: bool
+) -> tuple["pd.DataFrame", list["Answer"], list[str]]:
+    """The same from a recorded run, and lines on where its reports are."""
     from cyclecap.flows.server.launch import recalculate
     from cyclecap.report.stored.position import position_of
     from cyclecap.report.words.bank import stored_bank_answers
@@ -137,10 +139,11 @@ def _in_a_run(settings: "Settings", store: str | None, offline: bool) -> tuple["
     from cyclecap.storage.store import DEFAULT_STORE, Store
 
     run = Run(settings, Store(store or settings.execution.store or DEFAULT_STORE, create=True))
-    contents, page, _ = recalculate(run, offline, progress)
+    contents, page, _, browsable = recalculate(run, offline, progress)
     warn(as_notes(run.manifest["notes"]))
     position = position_of(contents)
-    return contents["bank_capital"], stored_bank_answers(contents, position) if position else [], page
+    places = [f"Report: {page}", *([f"Browse them all: {browsable}"] if browsable else [])]
+    return contents["bank_capital"], stored_bank_answers(contents, position) if position else [], places
 
 
 @reads_files
@@ -163,11 +166,19 @@ def bank(
         float | None,
         Option(help="The accepted chance of falling under the minimum in a crisis, in percent; by default 5."),
     ] = None,
-    state: Annotated[str | None, Option(metavar="XX", help="Only the banks of this state.")] = None,
+    state: Annotated[
+        str | None, Option(metavar="XX", help="Show only the banks of this state. No figure or rank changes.")
+    ] = None,
     top: Annotated[
         int | None, Option(min=1, help=f"Only the weakest so many banks; a table for people stops at {_WEAKEST}.")
     ] = None,
-    report: Annotated[bool, Option("--report", help="With --rows: record a run too, and write its report.")] = False,
+    report: Annotated[
+        bool,
+        Option(
+            "--report",
+            help="With --rows: record a run too, and write its report; for all banks, also a page to browse.",
+        ),
+    ] = False,
     config: Annotated[
         str | None, Option(help="A config whose [services], [scenario], [crisis], [reference] and [execution] apply.")
     ] = None,
@@ -198,10 +209,11 @@ def bank(
         **asdict(options),
     )
     assert settings.bank is not None
+    places: list[str] = []
     if settings.bank.rows and not report:
-        (banks, answers), page = _directly(settings), None
+        banks, answers = _directly(settings)
     else:
-        banks, answers, page = _in_a_run(settings, store, offline)
+        banks, answers, places = _in_a_run(settings, store, offline)
 
     if form != Format.table:
         print_frame(banks.head(top or len(banks)), form)
@@ -210,11 +222,11 @@ def bank(
         say(f"The weakest {len(shown):,} of {len(banks):,} banks at {banks['period'].iloc[0]}, by loss cover:\n")
         print_frame(shown, form, _SHOWN)
         say(f"\n{verdicts_of_many(banks).headline}. --top shows more, and --format csv has them all.")
+        if not places:
+            say("With --report, they are on a page that you can search and sort.")
     else:
         say(bank_title(banks.iloc[0]))
         print_answers(answers)
         say()
     tell = say if form == Format.table else progress
-    tell(DISCLAIMER)
-    if page:
-        tell(f"Report: {page}")
+    tell("\n".join([DISCLAIMER, *places]))

@@ -7,18 +7,11 @@ from typer import Argument, Option
 from cyclecap.cli import options as o
 from cyclecap.cli.file_options import AS_SHOWN, reads_files
 from cyclecap.cli.output import Format, print_frame, say
-from cyclecap.exceptions import InputError
 from cyclecap.io.parsing.options import ReadOptions
+from cyclecap.notes import collect_notes
 
 ModelName = Literal["pooled", "arima", "vasicek"]
 RatesFile = Annotated[str, Argument(help="Loss rates, or charge-offs with balances.")]
-Like = Annotated[
-    list[str] | None,
-    Option(
-        metavar="SERIES=TYPE",
-        help="The loan type or series whose cycle a series borrows; a bare TYPE is for all. May be repeated.",
-    ),
-]
 References = Annotated[str | None, Option(help="A file of your own series for --like to name, read as FILE is.")]
 OutsideUS = Annotated[bool, Option("--outside-us", help="The loans are not US ones, so ignore the US cycle's dates.")]
 From = Annotated[str | None, Option("--from", help="The window's first period, such as 1991Q1.")]
@@ -28,20 +21,21 @@ _SHOWN = (
 )
 
 
-def _likes(pairs: list[str] | None) -> dict[str, str]:
-    likes: dict[str, str] = {}
-    for pair in pairs or ():
-        series, _, reference = (part.strip() for part in pair.rpartition("="))
-        if likes.setdefault(series or "*", reference) != reference:
-            raise InputError(f"--like gives {series or 'every series'} two references")
-    return likes
-
-
-def _read(file: str, references: str | None, series: list[str] | None, balances: str | None, **how: Any) -> Any:
+def _read(
+    file: str, references: str | None, series: list[str] | None, balances: str | None, lgd: list[str] | None, **how: Any
+) -> Any:
+    """The rates of the file, and of the references. An LGD by name is for whichever of the two has that series."""
     from cyclecap.io.readers.losses.rates import read_rates
 
-    rates = read_rates(file, series=series or (), balances=balances, **how)
-    return rates, read_rates(references, **how | {"options": how["options"].for_any_file}) if references else None
+    shares, own = o.lgds(lgd) or {}, None
+    if references:
+        any_file = how | {"options": how["options"].for_any_file}
+        with collect_notes():
+            names = set(read_rates(references, **any_file)["series"]) if shares else set()
+        of_references = {name: share for name, share in shares.items() if name in {*names, "*"}}
+        shares = {name: share for name, share in shares.items() if name not in names}
+        own = read_rates(references, lgd=of_references or None, **any_file)
+    return read_rates(file, series=series or (), balances=balances, lgd=shares or None, **how), own
 
 
 @reads_files
@@ -50,7 +44,7 @@ def capital(
     unit: o.RateUnit = None,
     series: o.Series = None,
     model: Annotated[ModelName, Option(help="arima is the paper's, which knows only its window.")] = "pooled",
-    like: Like = None,
+    like: o.Like = None,
     references: References = None,
     industry: o.Industry = None,
     outside_us: OutsideUS = False,
@@ -59,6 +53,7 @@ def capital(
     level: Annotated[list[float] | None, Option(help="A coverage target in percent; by default 99 and 99.9.")] = None,
     basis: o.Basis = None,
     balances: o.Balances = None,
+    lgd: o.Lgd = None,
     options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
@@ -69,12 +64,12 @@ def capital(
     from cyclecap.api.year import year_capital
 
     levels = o.levels(level or [99, 99.9])
-    rates, own = _read(file, references, series, balances, unit=unit, basis=basis, options=options)
+    rates, own = _read(file, references, series, balances, lgd, unit=unit, basis=basis, options=options)
     table = year_capital(
         rates,
         levels,
         model=model,
-        like=_likes(like),
+        like=o.by_series("--like", like),
         references=own,
         industry=industry,
         outside_us=outside_us,
@@ -96,7 +91,7 @@ def backtest(
     model: Annotated[
         list[str] | None, Option(help="pooled, arima or vasicek; by default all. May be repeated.")
     ] = None,
-    like: Like = None,
+    like: o.Like = None,
     references: References = None,
     industry: o.Industry = None,
     outside_us: OutsideUS = False,
@@ -106,6 +101,7 @@ def backtest(
     outcomes: Annotated[bool, Option("--outcomes", help="Print each figure beside each loss, not the scores.")] = False,
     basis: o.Basis = None,
     balances: o.Balances = None,
+    lgd: o.Lgd = None,
     options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
@@ -116,13 +112,13 @@ def backtest(
     from cyclecap.api.year import capital_backtest
 
     levels = o.levels(level or [95, 99, 99.9])
-    rates, own = _read(file, references, series, balances, unit=unit, basis=basis, options=options)
+    rates, own = _read(file, references, series, balances, lgd, unit=unit, basis=basis, options=options)
     models: Any = model or ["pooled", "arima", "vasicek"]
     table = capital_backtest(
         rates,
         levels,
         models=models,
-        like=_likes(like),
+        like=o.by_series("--like", like),
         references=own,
         industry=industry,
         outside_us=outside_us,

@@ -32,6 +32,7 @@ def coverage(
     drift: Annotated[bool, Option("--drift", help="Give the model a drift.")] = False,
     basis: o.Basis = None,
     balances: o.Balances = None,
+    lgd: o.Lgd = None,
     options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
@@ -42,7 +43,9 @@ def coverage(
     from cyclecap import api
 
     levels = o.levels(level or [99, 99.9])
-    rates = api.read_rates(file, unit=unit, series=series or (), basis=basis, balances=balances, options=options)
+    rates = api.read_rates(
+        file, unit=unit, series=series or (), basis=basis, balances=balances, lgd=o.lgds(lgd), options=options
+    )
     spec = api.ModelSpec(order=order, drift=drift, innovations=innovations, engine=engine)
     fit = api.fit_rates(rates, spec, start=start, end=end, seasonal=seasonal, nonpositive=nonpositive, floor=floor)
     table = fit.capital(levels, given=o.fractions(capital or []))

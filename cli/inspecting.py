@@ -1,5 +1,6 @@
 """Commands that look at stored runs. None imports Prefect."""
 
+import math
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -8,13 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from cyclecap.cli import options as o
-from cyclecap.cli.output import Format, print_frame, print_json, print_rows, progress, records, say
+from cyclecap.cli.output import Format, print_answers, print_frame, print_json, print_rows, progress, records, say
 from cyclecap.notes import gravity
 from cyclecap.storage import runs as stored
 from cyclecap.storage.store import DEFAULT_STORE, Store
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from cyclecap.records import Manifest
 
 Day = Annotated[datetime | None, Option(formats=["%Y-%m-%d"], help="A day in UTC, itself included.")]
 _SHOWN_RUNS = 50
@@ -156,7 +159,21 @@ def diff(
         )
     else:
         say(f"From run {first['run_id']} to run {second['run_id']}")
-        _print_changes(parts)
+        _print_changes(parts | _print_opening(opened, first, second))
+
+
+def _print_opening(store: Store, a: "Manifest", b: "Manifest") -> dict[str, Callable[[], "pd.DataFrame"]]:
+    """What page one would say has changed, with every cause. Returns the parts that were worked out for it."""
+    from cyclecap.audit.reports import contents_of
+    from cyclecap.report.stored.position import position_of
+    from cyclecap.report.words.changes import what_changed
+
+    if not a["status"] == b["status"] == "completed":
+        return {}
+    contents = contents_of(store, b, since=a["run_id"])
+    print_answers([what_changed(contents, position_of(contents), most_amounts=math.inf)])
+    capital = contents.comparison.capital if contents.comparison else None
+    return {} if capital is None else {"capital": lambda: capital}
 
 
 def _print_first(title: str, table: "pd.DataFrame", part: str, shown: Sequence[str] = ()) -> None:
@@ -176,7 +193,7 @@ def _print_changes(parts: dict[str, Callable[[], "pd.DataFrame"]]) -> None:
     elif figures.empty:
         say("\nNo headline figure, verdict or model changed.")
     shown = list(figures.columns[1:])
-    _print_first("Verdicts that flipped", figures[figures["kind"] == "verdict"], "figures", shown)
+    _print_first("Verdicts that changed", figures[figures["kind"] == "verdict"], "figures", shown)
     _print_first("Models that changed", figures[figures["kind"] == "model"], "figures", shown)
     _print_first("Figures that changed", figures[figures["kind"] == "figure"], "figures", shown)
     _print_first("Settings that changed", found[found["area"] == "settings"], "differences", list(found.columns[1:]))
@@ -189,7 +206,7 @@ def _print_changes(parts: dict[str, Callable[[], "pd.DataFrame"]]) -> None:
 
 def report(
     run: o.RunId = "latest",
-    output: Annotated[Path | None, Option(help="A folder for the two files; by default the store's reports/.")] = None,
+    output: Annotated[Path | None, Option(help="A folder for the files; by default the store's reports/.")] = None,
     store: o.StoreAt = DEFAULT_STORE,
 ) -> None:
     """Write a run's HTML report and workbook, from the store alone.
@@ -200,4 +217,4 @@ def report(
 
     opened = Store(store)
     folder = output or (Path() if opened.is_evidence else None)
-    say("\n".join(write_reports(opened, stored.load(opened, run, tables=True), folder)))
+    say("\n".join(filter(None, write_reports(opened, stored.load(opened, run, tables=True), folder))))

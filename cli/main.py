@@ -22,7 +22,9 @@ from cyclecap.cli import (
     running,
     scenarios,
     service,
+    starting,
     stress,
+    what_if,
 )
 from cyclecap.cli.output import progress, say, warn
 from cyclecap.exceptions import CyclecapError
@@ -30,7 +32,16 @@ from cyclecap.notes import collect_notes, ranked
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
-    *(running.run, running.init, service.sync, service.serve, service.status, service.vintages, service.revisions),
+    *(
+        running.run,
+        starting.init,
+        what_if.what_if,
+        service.sync,
+        service.serve,
+        service.status,
+        service.vintages,
+        service.revisions,
+    ),
     *(inspecting.runs, inspecting.show, explaining.explain, inspecting.diff, inspecting.report),
     *(auditing.verify, auditing.replay, auditing.export, auditing.clean, auditing.keygen),
     *(reading.read, reading.matrices),

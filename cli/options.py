@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import math
 from typing import Annotated, Literal
 
 from typer import Argument, Option
@@ -22,6 +23,17 @@ Basis = Annotated[
     Literal["gross", "net"] | None, Option(help="Charge-offs before or after recoveries, where the file has both.")
 ]
 Balances = Annotated[str | None, Option(help="A second file with the loans, where FILE holds charge-offs alone.")]
+Lgd = Annotated[
+    list[str] | None,
+    Option(metavar="[SERIES=]PERCENT", help="For default rates: the loss given default, such as 45; may be repeated."),
+]
+Like = Annotated[
+    list[str] | None,
+    Option(
+        metavar="SERIES=TYPE",
+        help="The loan type or series whose cycle a series borrows; a bare TYPE is for all. May be repeated.",
+    ),
+]
 Industry = Annotated[
     str | None, Option(metavar="FILE", help="The US industry's newer losses, such as the FDIC's latest workbook.")
 ]
@@ -40,6 +52,37 @@ def grades(scale: str) -> list[str]:
 
 def fractions(percents: list[float]) -> list[float]:
     return [round(value / 100, 14) for value in percents]
+
+
+def by_series(option: str, pairs: list[str] | None) -> dict[str, str]:
+    """From [SERIES=]VALUE. A bare value is for "*", which stands for every other series."""
+    found: dict[str, str] = {}
+    for pair in pairs or ():
+        series, _, value = (part.strip() for part in pair.rpartition("="))
+        if found.setdefault(series or "*", value) != value:
+            raise InputError(
+                f"{option} gives {series or 'every series'} two {'references' if option == '--like' else 'values'}"
+            )
+    return found
+
+
+def percents_by_series(option: str, pairs: list[str] | None, above: float) -> dict[str, float]:
+    """From [SERIES=]PERCENT, as fractions. A percent must be `above` a bound, and at most 100."""
+    found = {}
+    for series, text in by_series(option, pairs).items():
+        try:
+            value = float(text.removesuffix("%"))
+        except ValueError:
+            value = math.nan
+        if not above < value <= 100:
+            raise InputError(f"{option} is in percent, above {above:g} and up to 100; not '{text}'")
+        found[series] = fractions([value])[0]
+    return found
+
+
+def lgds(pairs: list[str] | None) -> dict[str, float] | None:
+    """The values of --lgd as fractions. One of 1 or less was surely meant as a fraction, and is refused."""
+    return percents_by_series("--lgd", pairs, above=1) or None
 
 
 def levels(percents: list[float]) -> list[float]:

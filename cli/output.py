@@ -79,10 +79,10 @@ def records(frame: "pd.DataFrame") -> list[dict[str, Any]]:
 
 def as_stored(frame: "pd.DataFrame", table: str) -> "pd.DataFrame":
     """A result with the columns, types and units that a run's table of this name has."""
-    from cyclecap.storage.artifacts import to_arrow, to_frame
+    from cyclecap.storage import artifacts
     from cyclecap.tasks.tables import SCHEMAS
 
-    return to_frame(to_arrow(frame, SCHEMAS[table]))
+    return artifacts.as_stored(frame, SCHEMAS[table])
 
 
 def units_of(frame: "pd.DataFrame") -> dict[str, str]:

@@ -32,6 +32,7 @@ def read(
     series: o.Series = None,
     basis: o.Basis = None,
     balances: o.Balances = None,
+    lgd: o.Lgd = None,
     repair: o.Repair = False,
     fold: o.Fold = False,
     scale: o.Scale = "",
@@ -54,10 +55,12 @@ def read(
         raise InputError(f"--unit {unit} does not apply to {kind}")
     if (scale or default_rating) and kind != "history":
         raise InputError("--scale and --default-rating go with --kind history")
+    if lgd and kind != "rates":
+        raise InputError("--lgd goes with --kind rates")
     given: Any = unit
     readers = {
         "rates": lambda: rates.read_rates(
-            file, unit=given, series=series or (), basis=basis, balances=balances, options=options
+            file, unit=given, series=series or (), basis=basis, balances=balances, lgd=o.lgds(lgd), options=options
         ),
         "matrices": lambda: matrices.read_matrices(file, unit=given, repair=repair, options=options),
         "default-rates": lambda: by_year.read_default_rates(file, unit=given, options=options),

@@ -1,19 +1,18 @@
-"""Commands that make a run, and its config."""
+"""The command that makes a run."""
 
 import logging
-import os
 import signal
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from cyclecap.cli import options as o
 from cyclecap.cli.output import print_json, progress, say, warn
-from cyclecap.exceptions import CyclecapError, InputError
+from cyclecap.exceptions import CyclecapError
 
 
 @contextmanager
@@ -78,48 +77,4 @@ def run(
     tasks = f"{manifest['tasks_run']} tasks run, {manifest['tasks_reused']} reused"
     rest = "" if verbose else " The rest: cyclecap show --verbose"
     say(f"Run {manifest['run_id']} completed: {tasks}.{rest}")
-    say(f"Report:   {done.page}\nWorkbook: {done.workbook}")
-
-
-def init(
-    file: Annotated[Path, Argument(help="Where to write it.")] = Path("cyclecap.toml"),
-    template: Annotated[
-        Literal["default", "paper", "live", "own"], Option(help="The shipped config to start from.")
-    ] = "default",
-    rates: Annotated[Path | None, Option(help="Your own file of loss rates, in place of the sample.")] = None,
-    unit: o.RateUnit = None,
-    bank: Annotated[
-        str | None, Option(metavar="WHO", help="A US bank to follow: its certificate number, or part of its name.")
-    ] = None,
-    force: Annotated[bool, Option("--force", help="Overwrite the file.")] = False,
-) -> None:
-    """Write a commented config.
-
-    Example: cyclecap init --rates losses.csv --unit percent-annual
-    """
-    import json
-
-    from cyclecap import config
-
-    file = file / "cyclecap.toml" if file.is_dir() else file
-    if file.exists() and not force:
-        raise InputError(f"{file} exists; give --force to overwrite it")
-    text = config.template("own" if rates else template).read_text("utf-8")
-    if bank is not None:
-        from cyclecap.cli.bank import bank_config
-
-        if rates or unit or template != "default":
-            raise InputError("--bank writes a config of its own; leave out --rates, --unit and --template")
-        text = bank_config(bank)
-    elif rates:
-        from cyclecap.io.readers.losses.rates import read_rates
-
-        progress(f"{rates} holds {read_rates(rates, unit=unit)['series'].nunique()} series")
-        text = text.replace(
-            '"losses.csv"', json.dumps(Path(os.path.relpath(rates, file.parent)).as_posix(), ensure_ascii=False)
-        )
-        text = text.replace('# unit = "percent-annual"', f'unit = "{unit}"') if unit else text
-    elif unit:
-        raise InputError("--unit goes with --rates")
-    file.write_text(text, "utf-8")
-    say(f"Wrote {file}. Next: cyclecap run --config {file}")
+    say(f"Report:   {done.page}\nWorkbook: {done.workbook}" + (f"\nBanks:    {done.banks}" if done.banks else ""))

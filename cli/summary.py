@@ -1,15 +1,16 @@
 """A completed run in the terminal: one screen, or everything."""
 
 from cyclecap.cli.output import Format, print_answers, print_frame, print_rows, say, say_wrapped
-from cyclecap.notes import Kind
-from cyclecap.report.pages.front import front_page
-from cyclecap.report.pages.sections import section_findings
+from cyclecap.report.pages.front import Front, front_page
+from cyclecap.report.pages.sections import all_answers
 from cyclecap.report.pages.summary_tables import headline_tables
 from cyclecap.report.stored.contents import MOST_ROWS, Contents
-from cyclecap.report.stored.position import LATEST_BASEL
+from cyclecap.report.stored.position import LATEST_BASEL, Position, position_of
 from cyclecap.report.stored.rows import basel_verdicts, series_needs
+from cyclecap.report.words.board import SEGMENTS_QUESTION, next_answers
 from cyclecap.report.words.cautions import as_notes, breach_lines, notes_by_title
-from cyclecap.text import counted, display
+from cyclecap.report.words.wording import capitalised
+from cyclecap.text import counted, display, in_a_row
 
 _UNITS = dict.fromkeys(("needs", "coverage", "in a downturn", "its SD"), "fraction")
 _LONGEST = 215  # letters in a remark: two lines
@@ -47,34 +48,63 @@ def caution_lines(c: Contents, every_note: bool) -> list[str]:
     """Page one's cautions, or every note."""
     if every_note:
         return [str(note) for note in as_notes(c.manifest["notes"])]
-    return [f"{caution.title}. {caution.text}" for caution in front_page(c).gravest]
+    return [f"{caution.title}. {caution.for_the_analyst}" for caution in front_page(c).gravest]
+
+
+def _print_checks(front: Front) -> None:
+    passed, failed = ([each for each in front.checks if each.passed == outcome] for outcome in (True, False))
+    for check in failed:
+        say_wrapped(f"Failed: {_in_a_sentence(check.title)}. {check.detail}", "  ", "    ")
+    if passed:
+        names = in_a_row([_in_a_sentence(check.title) for check in passed])
+        say_wrapped(f"Passed: {names}. {front.unchecked}", "  ", "    ")
+
+
+def _in_a_sentence(title: str) -> str:
+    return title if title.startswith("Basel") else title[0].lower() + title[1:]
 
 
 def print_screen(c: Contents) -> None:
-    """The answer, a line for each series, what changed, and the cautions that matter."""
-    front = front_page(c)
+    """The verdict and the answers after it, a line for each series, what changed, and the cautions that matter."""
+    front, position = front_page(c), position_of(c)
     say(front.subject)
     say(f"{front.verdict.headline}.")
-    say_wrapped(" ".join(front.verdict.lines), "  ", "  ")
-    if front.scenario:
-        _remark(f"{front.scenario.question} {front.scenario.headline}.")
+    is_told_below = position is not None and position.verdict and position.capacity
+    lines = front.verdict.lines[1:] if is_told_below else front.verdict.lines
+    say_wrapped(" ".join([*(front.amounts if position and position.holds_capital else []), *lines]), "  ", "  ")
+    _print_checks(front)
+    for answer in next_answers(position) if position else ():
+        is_of_segments = answer.question == SEGMENTS_QUESTION
+        _remark(answer.lines[0] if is_of_segments else " ".join([f"{answer.headline}.", *answer.lines]), is_whole=True)
     _print_series(c)
+
     say()
     if front.changed and (c.comparison or c.obstacle):
-        _remark(f"{front.changed.headline}. {' '.join(front.changed.lines[:1])}")
+        _remark(f"{front.changed.headline}. {' '.join(front.changed.lines)}", is_whole=True)
     if front.limits:
-        _remark(f"{front.limits.headline}. {' '.join(front.limits.lines)}")
+        _remark(f"{front.limits.headline}. {' '.join([*front.limits.lines, *_first_breach(c, position)])}")
+    if c.is_outside_us and c.rows("book_scenario"):
+        _remark("The scenario gives it US banks' losses, since the scenario model knows no others.")
     for caution in front.gravest:
-        _remark(f"Caution: {caution.title}. {caution.text}", is_whole=caution.notes[0].kind == Kind.OUTDATED)
+        _remark(f"Caution: {caution.title}. {caution.for_the_analyst}", is_whole=True)
     if c.rows("bank_capital"):
         _remark(front.scope)
+
+
+def _first_breach(c: Contents, position: Position | None) -> list[str]:
+    """That of the book on page one, if it has one."""
+    subjects, lines = [breach["subject"] for breach in c.manifest["breaches"]], breach_lines(c)
+    at = subjects.index(position.book) if position and position.book in subjects else 0
+    return [f"{capitalised(line)}." for line in lines[at : at + 1]]
 
 
 def print_everything(c: Contents) -> None:
     """Every answer, the headline tables, the breaches and the notes."""
     front = front_page(c)
     say(front.subject)
-    print_answers([*front.answers, *section_findings(c, front.verdict)])
+    print_answers(all_answers(c))
+    if c.manifest["status"] == "completed":
+        _print_series(c)
     for title, table in (headline_tables(c) if c.manifest["status"] == "completed" else {}).items():
         say(f"\n{title}\n")
         print_frame(table, Format.table)

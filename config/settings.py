@@ -5,9 +5,17 @@ from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
-from cyclecap import periods
+from cyclecap import periods, us_thresholds
 from cyclecap.banks.erw_car.risk_weights import Calibration
 from cyclecap.banks.erw_car.stress import Peers
 from cyclecap.basel.regimes import ASSET_CLASSES
@@ -27,6 +35,7 @@ from cyclecap.config.sources import (
 from cyclecap.exceptions import suggest
 from cyclecap.models.arima.fitting import ModelSpec
 from cyclecap.models.prepare import Gaps, Nonpositive, Seasonal
+from cyclecap.portfolios import EVERY_SERIES, LATEST
 from cyclecap.ratings.worst_case import Assumptions, Substitution
 from cyclecap.scenarios.projection import Projection
 from cyclecap.seeds import MOST_DRAWS, MOST_PERIODS, MOST_POINTS, MOST_YEARS
@@ -56,6 +65,30 @@ def _power_of_two(number: int) -> int:
     return number
 
 
+def _exposure(value: Any, as_amount: ValidatorFunctionWrapHandler) -> Any:
+    if value == LATEST:
+        return value
+    try:
+        if (amount := as_amount(value)) > 0:
+            return amount
+    except ValidationError:
+        pass
+    raise ValueError(f'must be an amount greater than 0, or "{LATEST}" to follow the balances; not {value!r}')
+
+
+def _whole_file(value: Any) -> Any:
+    """A portfolio that is just "latest" holds every series that has balances."""
+    return {EVERY_SERIES: LATEST} if value == LATEST else value
+
+
+def _star_follows(units: dict[str, Any]) -> dict[str, Any]:
+    if units.get(EVERY_SERIES, LATEST) != LATEST:
+        raise ValueError(f'"{EVERY_SERIES}" stands for every other series, and can only be "{LATEST}"')
+    return units
+
+
+Exposure = Annotated[float | Literal["latest"], WrapValidator(_exposure)]
+Portfolio = Annotated[dict[str, Exposure], BeforeValidator(_whole_file), AfterValidator(_star_follows)]
 AssetClass = Annotated[str, AfterValidator(_asset_class)]
 Levels = Annotated[list[Fraction], Field(min_length=1), AfterValidator(lambda levels: sorted(set(levels)))]
 Points = Annotated[int, Field(ge=64, le=MOST_POINTS), AfterValidator(_power_of_two)]
@@ -180,6 +213,12 @@ class Held(Section):
     noncurrent: Annotated[float, Field(ge=0)] | None = None
     past_due: Annotated[float, Field(ge=0)] | None = None
     loan_growth: Annotated[float, Field(gt=-1)] | None = None
+    as_of: Period | None = None
+
+    @property
+    def amounts(self) -> dict[str, float]:
+        """The figures that are given, by their keys."""
+        return self.model_dump(exclude_none=True, exclude={"as_of"})
 
     @model_validator(mode="before")
     @classmethod
@@ -267,8 +306,9 @@ class Settings(Section):
     pooled: PooledModel = Field(default_factory=PooledModel)
     coverage: Coverage = Field(default_factory=Coverage)
     detail: Detail = Field(default_factory=Detail)
-    portfolios: dict[str, dict[str, Annotated[float, Field(gt=0)]]] = Field(default_factory=dict)
+    portfolios: dict[str, Portfolio] = Field(default_factory=dict)
     held: dict[str, Held] = Field(default_factory=dict)
+    margins: dict[str, Annotated[float, Field(gt=-1, lt=1)]] = Field(default_factory=dict)
     currency: str = Field("", max_length=4)
     reference: NewerReference = Field(default_factory=NewerReference)
     outside_us: bool | None = None
@@ -314,7 +354,7 @@ class Settings(Section):
         """The series that each setting names, which are always analysed in detail. `pooled.like` does not count."""
         return {
             "detail.series": self.detail.series,
-            "portfolios": [unit for held in self.portfolios.values() for unit in held],
+            "portfolios": [unit for held in self.portfolios.values() for unit in held if unit != EVERY_SERIES],
             "coverage.capital": list(self.coverage.capital),
             "basel.terms": list(self.basel.terms),
             "model.orders": list(self.model.orders),
@@ -328,9 +368,12 @@ class Settings(Section):
     @property
     def is_outside_us(self) -> bool:
         """As `outside_us` says; if that is not set, whether the currency is given and is not the US dollar."""
-        if self.outside_us is not None:
-            return self.outside_us
-        return self.currency.strip().upper() not in ("", "$", "US$", "USD")
+        return us_thresholds.is_outside_us(self.outside_us, self.currency)
+
+    @property
+    def default_rate_lgds(self) -> dict[str, dict[str, float]]:
+        """By source, the loss given default of those that hold default rates."""
+        return {source.key: source.lgd for source in self.rates if source.lgd}
 
     @property
     def held_against_losses(self) -> dict[str, float]:

@@ -5,16 +5,27 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from cyclecap import periods, sample
 from cyclecap.exceptions import suggest
+from cyclecap.io.parsing.files import File
 from cyclecap.io.parsing.options import Frequency, ReadOptions
 from cyclecap.io.readers.banks.fdic_fields import PORTFOLIOS
 from cyclecap.io.readers.losses.amounts import Basis
-from cyclecap.io.readers.losses.rates import Unit
+from cyclecap.io.readers.losses.rates import Losses, Unit, read_losses
 from cyclecap.io.readers.ratings.by_year import YearlyUnit
 from cyclecap.io.readers.ratings.matrices import MatrixUnit
+from cyclecap.portfolios import EVERY_SERIES
 from cyclecap.ratings.estimate import Method
 from cyclecap.ratings.rebuild import Rebuild
 
@@ -81,6 +92,12 @@ class RateSource(Readable):
     series: list[str] = Field(default_factory=list)
     name: str | None = None
     adjusted: bool | list[str] = False
+    lgd: dict[str, Annotated[float, Field(gt=0, le=1)]] | None = None
+
+    @field_validator("lgd", mode="before")
+    @classmethod
+    def _bare_lgd(cls, value: Any) -> Any:
+        return value if value is None or isinstance(value, dict) else {EVERY_SERIES: value}
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -88,9 +105,14 @@ class RateSource(Readable):
             raise ValueError("give exactly one of file, fdic and fred")
         for portfolio in set(self.fdic) - set(PORTFOLIOS):
             raise ValueError(f"the FDIC has no portfolio '{portfolio}'; {suggest(portfolio, PORTFOLIOS)}")
-        if self.fdic and (self.unit or self.series or self.name or self.balances):
-            raise ValueError("unit, series, name and balances do not apply to an fdic source")
+        if self.fdic and (self.unit or self.series or self.name or self.balances or self.lgd):
+            raise ValueError("unit, series, name, balances and lgd do not apply to an fdic source")
         return self
+
+    def read(self, file: File, balances: File | None) -> Losses:
+        """Its file, and any file of balances, as these settings describe them."""
+        described = self.model_dump(include={"unit", "series", "name", "basis", "lgd"})
+        return read_losses(file, **described, balances=balances, options=self.options)
 
     @property
     def key(self) -> str:

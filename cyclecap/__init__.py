@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         bank_capital,
         basel_capital,
         capital_backtest,
+        compare_models,
         confidence_capital,
         fit_rates,
         horizon_values,
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
         worst_case,
         year_capital,
     )
+    from cyclecap.planning.stored_run import open_run
 
 __all__ = [
     "Appetites",
@@ -66,11 +68,13 @@ __all__ = [
     "bank_capital",
     "basel_capital",
     "capital_backtest",
+    "compare_models",
     "confidence_capital",
     "fit_rates",
     "horizon_values",
     "market_values",
     "matrices_from_history",
+    "open_run",
     "read_default_rates",
     "read_exposures",
     "read_matrices",
@@ -86,7 +90,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'cyclecap' has no attribute '{name}'")
-    return getattr(import_module("cyclecap.api"), name)
+    return getattr(import_module("cyclecap.planning.stored_run" if name == "open_run" else "cyclecap.api"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,7 @@
 """Keeping users' text inert wherever it is shown."""
 
 import re
+from collections.abc import Callable
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -37,6 +38,13 @@ def money(amount: float, currency: str = "") -> str:
         if rounded >= size:
             return f"{sign}{currency}{f'{rounded / size:#.3g}'.rstrip('.')}{suffix}"
     return f"{sign}{currency}{rounded:,.0f}" if rounded >= 100 else f"{sign}{currency}{rounded:.3g}"
+
+
+def exact_money(amount: float, currency: str, rounding: Callable[[float], int]) -> str:
+    """A limit that someone may act on, rounded to the safe side: to the unit, or to four decimals if it is small."""
+    if abs(amount) >= 10_000:
+        return f"{currency}{rounding(amount):,}"
+    return f"{currency}{rounding(amount * 10_000) / 10_000:,.10g}"
 
 
 def counted(number: int, noun: str) -> str:

@@ -22,6 +22,11 @@ COMMUNITY_BANK_GRACE = (
 _COMMUNITY_BANK_RATIO = {"2020Q1": 0.09, "2020Q2": 0.08, "2021Q1": 0.085, "2022Q1": 0.09, "2026Q3": 0.08}  # from each
 
 
+def is_outside_us(stated: bool | None, currency: str) -> bool:
+    """Whether a lender is outside these rules: as its settings state, or else by a currency other than the dollar."""
+    return currency.strip().upper() not in ("", "$", "US$", "USD") if stated is None else stated
+
+
 def minimums(quarter: str) -> dict[str, float]:
     """The ratios under which a bank was undercapitalised at a date, by their columns."""
     return _MINIMUMS if quarter >= BASEL_III_FROM else _MINIMUMS_BEFORE

@@ -15,6 +15,8 @@ CHECKS = {
     "runs": "the risk of a run",
 }
 SHORT_IF_FAILED = ("minimum", "crisis")
+WITH_THE_ALLOWANCE = ("one_year", "basel")  # their needs include expected loss, so the allowance counts as held
+MOST_GROWTH = 3.0  # of today's loans; the search for how far a lender could grow ends there
 
 # A bank fails `runs` if its uninsured deposits pass both this share of its assets and this multiple of its liquid ones.
 RUN_SHARE_OF_ASSETS, RUN_MULTIPLE = 0.5, 2.5

@@ -8,15 +8,17 @@ from prefect import flow
 from cyclecap.flows.engine.steps import run_steps
 from cyclecap.runtime.run import RunRef
 from cyclecap.tasks import adequacy, arima_books, arima_series, erw_car, going_concern, pooled, ratings
+from cyclecap.tasks.books import weigh_books
 from cyclecap.tasks.headline import trace_losses
 from cyclecap.tasks.ingest import ingest_banks, ingest_rates, ingest_transitions
 from cyclecap.tasks.loss_models import registry_steps
+from cyclecap.tasks.next_questions import find_capacity, tabulate_checks
 from cyclecap.tasks.reference import date_reference, ingest_reference
 
 
 @flow(flow_run_name="ingest-{run.id}")
 def ingest(run: RunRef) -> list[str]:
-    """Read loss rates, rating transitions, banks and the reference data from their raw files."""
+    """Read loss rates, rating transitions, banks and the reference data from their raw files, and weigh each book."""
     return run_steps(
         run,
         ingest_rates,
@@ -25,6 +27,7 @@ def ingest(run: RunRef) -> list[str]:
         adequacy.ingest_bank_rows,
         ingest_reference,
         date_reference,
+        weigh_books,
     )
 
 
@@ -127,5 +130,5 @@ def scenario(run: RunRef) -> list[str]:
 
 @flow(flow_run_name="headline-{run.id}")
 def headline(run: RunRef) -> list[str]:
-    """Gather what each book and bank needs and holds into the table that the run leads with."""
-    return run_steps(run, *registry_steps().headline, trace_losses)
+    """Gather what each book and bank needs and holds into the tables that the run leads with."""
+    return run_steps(run, *registry_steps().headline, trace_losses, tabulate_checks, find_capacity)

@@ -83,3 +83,8 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
 
 def read_table(store: Store, parts: list[Artifact], among: Mapping[str, Sequence[str]] | None = None) -> pd.DataFrame:
     return to_frame(read_arrow(store, parts, among))
+
+
+def as_stored(frame: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    """A table with the columns, types and units that it would have if it were written and read again."""
+    return to_frame(to_arrow(frame, schema))

@@ -19,6 +19,7 @@ from cyclecap.scenarios.books import project_books
 from cyclecap.scenarios.losses import losses_in_scenario
 from cyclecap.scenarios.projection import Projection
 from cyclecap.tasks import tables as t
+from cyclecap.tasks.books import HELD_AMOUNTS, PORTFOLIOS, HeldAmounts
 from cyclecap.tasks.ingest import RawFiles
 from cyclecap.tasks.reference import REFERENCE, SCENARIO_FILES, SCENARIO_PATH
 from cyclecap.tasks.step import Derived, Files, Frames, step
@@ -26,7 +27,7 @@ from cyclecap.verdict.books import books_in_crisis
 
 BANK_ROW_FILES = Files("bank_row_files")
 HeldSeries = dict[str, tuple[History, str]]  # the history and the reference of each series in a held portfolio
-_HELD = {"portfolios": "portfolios", "held": "held"}
+_HELD = {"held": "held"}
 _WINDOW = {"start": "prepare.start", "end": "prepare.end"}
 _WHICH_BANK = {"who": "bank.who", "as_of": "bank.as_of", "state": "bank.state"}
 
@@ -60,15 +61,11 @@ def _held_series(
     return {history.name: (history, model.reference_of(history.name)[0].removeprefix(US_TYPE)) for history in own}
 
 
-_HELD_SERIES = Derived(_held_series, (t.RATES, REFERENCE), {**_HELD, **_WINDOW, "like": "pooled.like"})
-
-
-def _amounts(held: dict[str, Held]) -> dict[str, dict[str, float]]:
-    return {book: given.model_dump(exclude_none=True) for book, given in held.items()}
+HELD_SERIES = Derived(_held_series, (t.RATES, REFERENCE, PORTFOLIOS), {**_HELD, **_WINDOW, "like": "pooled.like"})
 
 
 @step(
-    reads=(t.RATES, SCENARIO_FILES, REFERENCE),
+    reads=(t.RATES, SCENARIO_FILES, REFERENCE, PORTFOLIOS),
     optional=(SCENARIO_FILES,),
     writes=t.SCENARIO_LOSSES,
     settings={**_HELD, **_WINDOW, **SCENARIO_PATH},
@@ -101,45 +98,48 @@ def project_losses(
 
 
 @step(
-    reads=(_HELD_SERIES, t.SCENARIO_LOSSES, REFERENCE),
+    reads=(HELD_SERIES, t.SCENARIO_LOSSES, REFERENCE, PORTFOLIOS, HELD_AMOUNTS),
     writes=(t.BOOK_SCENARIO, t.BOOK_PATH),
-    settings={**_HELD, "terms": "scenario.projection"},
+    settings={"terms": "scenario.projection", "is_outside_us": "is_outside_us"},
 )
 def project_capital(
     series: HeldSeries,
     losses: pd.DataFrame,
     reference: ReferenceData,
     portfolios: Portfolios,
-    held: dict[str, Held],
+    held: HeldAmounts,
     terms: Projection,
+    is_outside_us: bool,
 ) -> Frames:
     """Nine quarters of each portfolio's losses, income and capital."""
     if losses.empty:
         return pd.DataFrame(), pd.DataFrame()
-    return project_books(portfolios, _amounts(held), series, losses, reference.industry, terms)
+    for book in held if is_outside_us else ():
+        note(Kind.ASSUMED, book, "is given US banks' losses in the scenario, since the scenario model knows no others")
+    return project_books(portfolios, held, series, losses, reference.industry, terms)
 
 
 @step(
-    reads=(_HELD_SERIES, REFERENCE),
+    reads=(HELD_SERIES, REFERENCE, PORTFOLIOS, HELD_AMOUNTS),
     writes=t.BOOK_CRISIS,
-    settings={**_HELD, "tolerance": "crisis.tolerance", "is_outside_us": "is_outside_us"},
+    settings={"tolerance": "crisis.tolerance", "is_outside_us": "is_outside_us"},
     only_if="held",
 )
 def assess_crisis(
     series: HeldSeries,
     reference: ReferenceData,
     portfolios: Portfolios,
-    held: dict[str, Held],
+    held: HeldAmounts,
     tolerance: float,
     is_outside_us: bool,
 ) -> pd.DataFrame:
     """The Tier 1 that each portfolio needs to come through a crisis."""
     if is_outside_us:
-        reason = "is outside the US by its currency or by outside_us, and the crisis figure knows US banks alone"
+        reason = "is outside the US, and the crisis figure knows US banks alone; `outside_us` says whether it is"
         for book in held:
             note(Kind.UNCHECKED, book, reason)
         return pd.DataFrame()
-    return books_in_crisis(portfolios, _amounts(held), series, reference, tolerance)
+    return books_in_crisis(portfolios, held, series, reference, tolerance)
 
 
 @step(reads=BANK_ROW_FILES, writes=t.BANK_ROWS, settings={"given": "bank"})
@@ -171,7 +171,7 @@ def project_bank_losses(
 
 @step(
     reads=(t.BANK_ROWS, t.BANK_SCENARIO_LOSSES, REFERENCE),
-    writes=(t.BANK_CAPITAL, t.BANK_LOAN_TYPES, t.BANK_PATH, t.BANK_LOSSES),
+    writes=(t.BANK_CAPITAL, t.BANK_LOAN_TYPES, t.BANK_PATH, t.BANK_LOSSES, t.BANK_HISTORY, t.BANK_PEERS),
     settings={**_WHICH_BANK, "level": "bank.level", "tolerance": "crisis.tolerance", "terms": "scenario.projection"},
 )
 def assess_bank(
@@ -189,4 +189,4 @@ def assess_bank(
     found = assess_banks(
         rows, losses, reference, who=who, as_of=as_of, state=state, level=level, tolerance=tolerance, projection=terms
     )
-    return found.banks, found.loan_types, found.path, found.losses
+    return found.banks, found.loan_types, found.path, found.losses, found.history, found.peers

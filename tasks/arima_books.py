@@ -17,6 +17,7 @@ from cyclecap.models.arima.model import FittedArima, ProbitArima
 from cyclecap.notes import Kind, note
 from cyclecap.reference.data import ReferenceData
 from cyclecap.tasks import tables as t
+from cyclecap.tasks.books import PORTFOLIOS
 from cyclecap.tasks.model_steps import ModelTables, RunModel, basel_step, confidence_step, record_of
 from cyclecap.tasks.reference import REFERENCE
 from cyclecap.tasks.step import Derived, Frames, step
@@ -89,7 +90,7 @@ def _books(prepared: pd.DataFrame, models: pd.DataFrame, portfolios: Portfolios)
     return list(books(FittedArima(prepared, models), portfolios))
 
 
-_BOOKS = Derived(_books, reads=DETAIL, settings={"portfolios": "portfolios"})
+_BOOKS = Derived(_books, reads=(*DETAIL, PORTFOLIOS))
 _TABLES = ModelTables(t.PORTFOLIO_CAPITAL, t.CONTRIBUTIONS, t.ARIMA_HEADROOM, t.BASEL_COMPARISON, t.CONFIDENCE_CAPITAL)
 
 
@@ -116,6 +117,7 @@ ARIMA = RunModel(
         other_tables="prepared detail_prepared models backtest",
     ),
     Derived(ProbitArima, settings={"spec": "model"}),
+    _BOOKS,
     _TABLES,
     assess_portfolios,
     basel_step("compare_basel", _BOOKS, _TABLES.basel),

@@ -15,7 +15,7 @@ from cyclecap.io.parsing.files import RawFile
 from cyclecap.notes import Kind, Note, collect_notes, note
 from cyclecap.records import Artifact, Inputs, NoteRecord, Parts, RawReference, StepIdentity, StepRecord, StepResult
 from cyclecap.storage import signed_records
-from cyclecap.storage.artifacts import read_table, to_arrow, to_frame, write_table
+from cyclecap.storage.artifacts import as_stored, read_table, write_table
 from cyclecap.storage.schema import Schema
 from cyclecap.storage.store import DamagedError, Store, artifact_path, canonical, now, sealed, sha256
 from cyclecap.tasks.code import code_hash, library_versions
@@ -178,7 +178,7 @@ def evaluate(step: Step, load: Callable[[Stored], Any], settings: dict[str, Any]
         if isinstance(wanted, Whichever):
             return {schema.name: table for schema in wanted.tables if (table := load(schema)) is not None}
         found = load(wanted)
-        return to_frame(to_arrow(pd.DataFrame(), wanted)) if found is None and isinstance(wanted, Schema) else found
+        return as_stored(pd.DataFrame(), wanted) if found is None and isinstance(wanted, Schema) else found
 
     def argument(wanted: Input) -> Any:
         if wanted not in arguments:

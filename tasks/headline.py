@@ -5,7 +5,9 @@ from dataclasses import asdict
 
 import pandas as pd
 
+from cyclecap import periods
 from cyclecap.capital.books import Portfolios
+from cyclecap.config.settings import Held
 from cyclecap.config.sources import OneBank
 from cyclecap.headline.losses import bank_losses, book_losses
 from cyclecap.headline.table import Tables, headline_table, models_in_order
@@ -13,29 +15,37 @@ from cyclecap.model_record import ModelRecord
 from cyclecap.models.pooled.model import US_TYPE
 from cyclecap.models.prepare import in_window
 from cyclecap.notes import Kind, note
+from cyclecap.portfolios import LIKELY_HELD
 from cyclecap.reference.data import ReferenceData
 from cyclecap.tasks import tables as t
+from cyclecap.tasks.books import PORTFOLIOS
 from cyclecap.tasks.model_steps import RunModel
+from cyclecap.tasks.next_questions import segments_step
 from cyclecap.tasks.reference import REFERENCE
 from cyclecap.tasks.step import Frames, Step, Whichever, step
-from cyclecap.text import money, percent
-
-LIKELY_HELD = (0.005, 1.0)  # of the exposure
+from cyclecap.text import percent
 
 
-def _question_unit(book: str, held: float, exposure: float) -> None:
-    """Notes capital that is so small or so large beside the exposure that it is likely in another unit."""
-    if not LIKELY_HELD[0] <= held / exposure <= LIKELY_HELD[1]:
-        amounts = f"holds {money(held)}, which is {percent(held / exposure)} of its exposure of {money(exposure)}"
-        note(Kind.SUSPECT, book, f"{amounts}; give it as an amount, in the unit of the exposures")
+def _question_amounts(book: str, held: Held, exposures: pd.DataFrame) -> None:
+    """Notes amounts that are likely in another unit than the exposures, or of an earlier date."""
+    loans, in_unit = exposures["exposure"].sum(), "give each as an amount, in the unit of the exposures"
+    share = (held.capital + held.allowance) / loans
+    if not LIKELY_HELD[0] <= share <= LIKELY_HELD[1]:
+        note(Kind.SUSPECT, book, f"holds {percent(share)} of its loans as capital and allowance; {in_unit}")
+    elif held.assets is not None and loans > held.assets:
+        note(Kind.SUSPECT, book, f"has loans of {percent(loans / held.assets)} of its assets; {in_unit}")
+    latest = exposures["period"].max()
+    if held.as_of and latest and periods.parse(held.as_of).last_month < periods.parse(latest).last_month:
+        dates = f"has loans of {latest}, but capital, an allowance and assets of {held.as_of}"
+        note(Kind.STALE, book, f"{dates}; bring them and `as_of` up to date under [held]")
 
 
 def measure_headroom(
-    tables: Tables, model_of_table: dict[str, str], portfolios: Portfolios, held: dict[str, float]
+    tables: Tables, exposures: pd.DataFrame, model_of_table: dict[str, str], held: dict[str, Held]
 ) -> pd.DataFrame:
     """Every model's headroom in one table."""
-    for book, amount in held.items():
-        _question_unit(book, amount, sum(portfolios[book].values()))
+    for book, given in held.items():
+        _question_amounts(book, given, exposures[exposures["book"] == book])
     rows = [
         table[table["book"] == book].assign(model=model_of_table[name])
         for name, table in tables.items()
@@ -46,8 +56,8 @@ def measure_headroom(
 
 def tabulate_headline(
     tables: Tables,
-    models: list[ModelRecord],
     portfolios: Portfolios,
+    models: list[ModelRecord],
     levels: list[float],
     bank: OneBank | None,
     scenario_threshold: float,
@@ -68,9 +78,9 @@ def _loan_type_of(tables: Tables, units: list[str]) -> dict[str, str]:
 
 
 @step(
-    reads=(t.HEADLINE, Whichever(t.RATES, t.POOLED_MODELS, t.POOLED_REFERENCES, t.BANK_LOSSES), REFERENCE),
+    reads=(t.HEADLINE, Whichever(t.RATES, t.POOLED_MODELS, t.POOLED_REFERENCES, t.BANK_LOSSES), REFERENCE, PORTFOLIOS),
     writes=t.HEADLINE_LOSSES,
-    settings={"portfolios": "portfolios", "start": "prepare.start", "end": "prepare.end"},
+    settings={"start": "prepare.start", "end": "prepare.end"},
 )
 def trace_losses(
     headline: pd.DataFrame,
@@ -95,22 +105,22 @@ def trace_losses(
 def headline_steps(models: Sequence[RunModel]) -> tuple[Step, ...]:
     """The steps of this module that read a table of each of these models."""
     headroom = step(
-        reads=Whichever(*(model.tables.headroom for model in models)),
+        reads=(Whichever(*(model.tables.headroom for model in models)), t.EXPOSURES),
         writes=t.HEADROOM,
-        settings={"portfolios": "portfolios", "held": "held_against_losses"},
+        settings={"held": "held"},
         constants={"model_of_table": {model.tables.headroom.name: model.record.model for model in models}},
         only_if="held",
     )(measure_headroom)
     of_models = [table for each in models for table in (each.tables.capital, each.tables.basel, each.tables.confidence)]
+    others = (t.COVERAGE, t.SERIES, t.OWN_REFERENCES, t.HEADROOM, t.BOOK_SCENARIO, t.BOOK_CRISIS, t.BANK_CAPITAL)
     headline = step(
-        reads=Whichever(*of_models, t.COVERAGE, t.SERIES, t.HEADROOM, t.BOOK_SCENARIO, t.BOOK_CRISIS, t.BANK_CAPITAL),
+        reads=(Whichever(*of_models, *others), PORTFOLIOS),
         writes=(t.HEADLINE, t.LOSS_MODELS),
         settings={
-            "portfolios": "portfolios",
             "levels": "coverage.levels",
             "bank": "bank",
             "scenario_threshold": "scenario.projection.leverage_threshold",
         },
         constants={"models": [model.record for model in models]},
     )(tabulate_headline)
-    return headroom, headline
+    return headroom, headline, segments_step(models)

@@ -11,7 +11,7 @@ from cyclecap.exceptions import InputError
 from cyclecap.io.downloads.fdic_answers import read_aggregate
 from cyclecap.io.parsing.files import RawFile
 from cyclecap.io.readers.banks.stress_inputs import read_banks, read_failures
-from cyclecap.io.readers.losses.rates import as_declared, read_rates
+from cyclecap.io.readers.losses.rates import Losses, as_declared
 from cyclecap.io.readers.ratings.by_year import read_default_rates, read_recessions, read_recoveries
 from cyclecap.io.readers.ratings.issuer_history import read_issuer_history
 from cyclecap.io.readers.ratings.matrices import read_matrices
@@ -24,22 +24,25 @@ RawFiles = dict[str, RawFile]
 RATE_FILES, TRANSITION_FILES, BANK_FILES = Files("rate_files"), Files("transition_files"), Files("bank_files")
 
 
-def _rates(files: RawFiles, source: RateSource) -> pd.DataFrame:
+def _rates(files: RawFiles, source: RateSource) -> Losses:
     file = files[source.key]
     if source.fdic:
-        rates = read_aggregate(file.data, source.fdic, source.basis or "gross")
+        rates, balances = read_aggregate(file.data, source.fdic, source.basis or "gross"), pd.DataFrame()
     else:
-        options = source.model_dump(include={"unit", "series", "name", "basis"})
-        rates = read_rates(file, **options, balances=files.get(source.balances or ""), options=source.options)
-    return as_declared(rates, source.key, source.adjusted)
+        rates, balances = source.read(file, files.get(source.balances or ""))
+    return Losses(as_declared(rates, source.key, source.adjusted), balances)
 
 
-@step(reads=RATE_FILES, writes=(t.RATES, t.SERIES), settings={"sources": "rates", "chunk_size": "execution.chunk_size"})
+@step(
+    reads=RATE_FILES,
+    writes=(t.RATES, t.SERIES, t.BALANCES),
+    settings={"sources": "rates", "chunk_size": "execution.chunk_size"},
+)
 def ingest_rates(
     files: RawFiles, sources: list[RateSource], chunk_size: int
-) -> tuple[list[pd.DataFrame], pd.DataFrame]:
-    """Every source's series, in chunks."""
-    frames = [_rates(files, source) for source in sources]
+) -> tuple[list[pd.DataFrame], pd.DataFrame, pd.DataFrame]:
+    """Every source's series, in chunks, and the balances of those that are read from amounts."""
+    frames, balances = zip(*(_rates(files, source) for source in sources), strict=True)
     origins: dict[str, str] = {}
     for source, frame in zip(sources, frames, strict=True):
         for name in frame["series"].unique():
@@ -58,7 +61,7 @@ def ingest_rates(
         rates["period"].array.take(pd.Series(stops) - 1),
     )
     edges = [*starts[::chunk_size], len(rates)]
-    return [rates.iloc[start:stop] for start, stop in pairwise(edges)], index
+    return [rates.iloc[start:stop] for start, stop in pairwise(edges)], index, pd.concat(balances, ignore_index=True)
 
 
 @step(

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from cyclecap.backtest.short_series import capital_backtest_tables
-from cyclecap.config.settings import Basel, Prepare
+from cyclecap.capital.against_basel import Terms
+from cyclecap.config.settings import Prepare
 from cyclecap.models.base import LossModel
 from cyclecap.models.pooled.model import Pooled
 from cyclecap.models.vasicek import Vasicek
 from cyclecap.tasks import tables as t
 from cyclecap.tasks.arima_books import ARIMA
+from cyclecap.tasks.books import BASEL_TERMS
 from cyclecap.tasks.headline import headline_steps
 from cyclecap.tasks.model_steps import RunModel
 from cyclecap.tasks.pooled import POOLED
@@ -22,13 +24,13 @@ MODELS: list[RunModel] = [POOLED, ARIMA]
 
 
 def backtest_capital(
-    rates: pd.DataFrame, pooled: Pooled, models: list[LossModel], prepare: Prepare, levels: list[float], basel: Basel
+    rates: pd.DataFrame, pooled: Pooled, models: list[LossModel], terms: Terms, prepare: Prepare, levels: list[float]
 ) -> Frames:
     """Each model's capital at past year-ends, with Vasicek's and Basel's, against the losses that followed."""
     by_name = {model.name: model for model in models}
     by_name.setdefault(Vasicek.name, Vasicek())
     treatment = prepare.model_dump(exclude={"start", "end"})
-    return capital_backtest_tables(rates, list(by_name.values()), pooled, levels, basel.given_terms(), treatment)
+    return capital_backtest_tables(rates, list(by_name.values()), pooled, levels, terms, treatment)
 
 
 def _as_list(*models: LossModel) -> list[LossModel]:
@@ -53,9 +55,14 @@ class RegistrySteps(NamedTuple):
 def registry_steps() -> RegistrySteps:
     """The steps of the models that `MODELS` holds when this is first called."""
     backtest = step(
-        reads=(t.POOLED_RATES, POOLED.unfitted, Derived(_as_list, reads=tuple(model.unfitted for model in MODELS))),
+        reads=(
+            t.POOLED_RATES,
+            POOLED.unfitted,
+            Derived(_as_list, reads=tuple(model.unfitted for model in MODELS)),
+            BASEL_TERMS,
+        ),
         writes=(t.CAPITAL_OUTCOMES, t.CAPITAL_BACKTEST),
-        settings={"prepare": "prepare", "levels": "backtest.levels", "basel": "basel"},
+        settings={"prepare": "prepare", "levels": "backtest.levels"},
         only_if="pooled.backtest",
     )(backtest_capital)
     families = [each for model in MODELS if model is not ARIMA for each in model.steps]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from cyclecap.capital.against_basel import compare_with_basel
+from cyclecap.capital.against_basel import Terms, compare_with_basel
 from cyclecap.capital.books import Book, Portfolios, portfolio_books, series_book
 from cyclecap.capital.going_concern.applied import books_confidence
 from cyclecap.capital.year import year_capital_tables
-from cyclecap.config.settings import Basel, Confidence, Prepare
+from cyclecap.config.settings import Confidence, Prepare
 from cyclecap.exceptions import InputError
 from cyclecap.model_record import ModelRecord
 from cyclecap.models.base import FittedModel, LossModel
@@ -19,6 +19,7 @@ from cyclecap.models.prepare import in_window
 from cyclecap.notes import Kind, collect_notes, note
 from cyclecap.storage.schema import Schema
 from cyclecap.tasks import tables as t
+from cyclecap.tasks.books import BASEL_TERMS, PORTFOLIOS
 from cyclecap.tasks.step import Derived, Frames, Step, step
 
 _SIMULATION = {"seed": "simulation.seed", "points": "simulation.points"}
@@ -42,6 +43,7 @@ class RunModel:
     Attributes:
         record: What a run stores about it.
         unfitted: Gives the `LossModel`, for the back-test.
+        books: Gives each portfolio and series as a `Book` under it.
         tables: Those of its family.
         capital: The step that finds each book's capital, and the headroom of those that hold some.
         basel: The step that finds the coverage of Basel's capital.
@@ -50,6 +52,7 @@ class RunModel:
 
     record: ModelRecord
     unfitted: Derived
+    books: Derived
     tables: ModelTables
     capital: Step
     basel: Step
@@ -114,8 +117,8 @@ def assess_year(
     model: LossModel,
     rates: pd.DataFrame,
     in_detail: FittedModel,
-    prepare: Prepare,
     portfolios: Portfolios,
+    prepare: Prepare,
     held: dict[str, float],
     levels: list[float],
     seed: int,
@@ -134,9 +137,9 @@ def assess_year(
     return year_capital_tables(fitted, _portfolios(model, in_detail, distinct), held, levels, seed, points)
 
 
-def compare_basel(books: list[Book], basel: Basel, seed: int, points: int) -> pd.DataFrame:
+def compare_basel(books: list[Book], terms: Terms, level: float, seed: int, points: int) -> pd.DataFrame:
     """The one-year triplet of each regime's capital."""
-    return compare_with_basel(books, basel.given_terms(), basel.level, seed, points)
+    return compare_with_basel(books, terms, level, seed, points)
 
 
 def solve_confidence(books: list[Book], settings: Confidence, seed: int) -> pd.DataFrame:
@@ -146,7 +149,8 @@ def solve_confidence(books: list[Book], settings: Confidence, seed: int) -> pd.D
 
 def basel_step(name: str, books: Derived, table: Schema) -> Step:
     """`compare_basel`, on one model's books."""
-    return step(name=name, reads=books, writes=table, settings={"basel": "basel", **_SIMULATION})(compare_basel)
+    settings = {"level": "basel.level", **_SIMULATION}
+    return step(name=name, reads=(books, BASEL_TERMS), writes=table, settings=settings)(compare_basel)
 
 
 def confidence_step(name: str, books: Derived, table: Schema) -> Step:
@@ -185,14 +189,13 @@ def year_model(
     """
     tables = tables_named(name, title)
     in_detail = Derived(fit_quietly, reads=(unfitted, detail), settings={"prepare": "prepare"})
-    books = Derived(_portfolios_then_series, reads=(unfitted, in_detail), settings={"portfolios": "portfolios"})
+    books = Derived(_portfolios_then_series, reads=(unfitted, in_detail, PORTFOLIOS))
     capital = step(
         name=f"assess_{name}_capital",
-        reads=(unfitted, t.RATES, in_detail),
+        reads=(unfitted, t.RATES, in_detail, PORTFOLIOS),
         writes=(tables.capital, tables.contributions, tables.headroom),
         settings={
             "prepare": "prepare",
-            "portfolios": "portfolios",
             "held": "held_against_losses",
             "levels": "coverage.levels",
             **_SIMULATION,
@@ -201,6 +204,7 @@ def year_model(
     return RunModel(
         record_of(name, title, tables, **more),
         unfitted,
+        books,
         tables,
         capital,
         basel_step(f"compare_{name}_basel", books, tables.basel),

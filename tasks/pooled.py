@@ -5,9 +5,10 @@ import pandas as pd
 from cyclecap.capital.calm_windows import calm_series
 from cyclecap.exceptions import InputError, suggest
 from cyclecap.model_record import ON_REAL_BANKS
-from cyclecap.models.pooled.model import EVERY_SERIES, US_TYPE, Pooled
+from cyclecap.models.pooled.model import US_TYPE, Pooled
 from cyclecap.models.prepare import in_window
 from cyclecap.notes import collect_notes
+from cyclecap.portfolios import EVERY_SERIES
 from cyclecap.reference.data import ReferenceData
 from cyclecap.tasks import tables as t
 from cyclecap.tasks.model_steps import DETAIL_SETTINGS, detail_window, year_model

@@ -1,9 +1,11 @@
 import os
+import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import pytest
-from support import Cli, free_port, wait_until
+from support import Cli, free_port, need, wait_until
 
 from cyclecap.flows.server.embedded import _answers
 
@@ -45,3 +47,14 @@ def prefect_api(homes):
     with subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | settings):
         wait_until(lambda: _answers(f"http://127.0.0.1:{port}/api"), "Prefect to start")
         yield f"http://127.0.0.1:{port}/api"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+    need(find_spec("playwright"), "playwright")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+        yield driver.chromium.launch(executable_path=program, args=flags)

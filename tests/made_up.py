@@ -11,6 +11,8 @@ from cyclecap.report.stored.contents import Contents
 from cyclecap.report.stored.position import position_of
 from cyclecap.tasks.arima_books import ARIMA
 from cyclecap.tasks.pooled import POOLED
+from cyclecap.verdict.books import with_leverage_needs
+from cyclecap.verdict.capacity import check_table
 
 BOOK = {
     "book": "my_book",
@@ -37,6 +39,7 @@ BOOK = {
     "basel": 65e6,
     "basel_in_downturn": True,
     "scenario_loss": 0.036,
+    "min_leverage_ratio": 0.06,
     "reverse_multiple": 1.5,
 }
 JUDGED = {
@@ -112,6 +115,7 @@ def run(headline=({},), tables=None, settings=None, models=(POOLED, ARIMA), comp
         "started": "2026-03-10T06:00:00",
         "settings": validate(given | (settings or {}), "test").resolved(),
         "error": None,
+        "tables": {},
         **{key: [] for key in ("notes", "steps", "breaches", "reasons")},
     }
     stored = Tables(
@@ -123,8 +127,13 @@ def run(headline=({},), tables=None, settings=None, models=(POOLED, ARIMA), comp
         loan_types=pd.DataFrame({"series": ["lease", "business"], "name": ["leases", "business loans"]}),
         series=pd.DataFrame({"series": list("abc"), "source": "f.csv", "last_period": ["2019Q3", "2019Q4", "2020Q2"]}),
         reference_dates=pd.DataFrame({"item": ["industry", "economy"], "period": "2025Q4"}),
+        exposures=pd.DataFrame({"book": "my_book", "series": ["a", "b"], "exposure": [200e6, 300e6]}),
+        own_references=pd.DataFrame({"series": []}),
         pooled_capital=pd.DataFrame({"book": ["my_book", "a", "b"]}),
     )
+    lenders = stored["headline"].query("leading_model and held.notna()").assign(tier1=64e6, leverage_assets=800e6)
+    lenders = with_leverage_needs(lenders).fillna({"unchecked": "minimum crisis thresholds securities runs"})
+    stored["checks"] = check_table(lenders, 0.05)
     stored.update(tables or {})
     return Contents(manifest | recorded, stored, comparison, obstacle)
 

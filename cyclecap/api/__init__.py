@@ -5,7 +5,7 @@ from cyclecap.api.fitted_rates import FittedRates, fit_rates
 from cyclecap.api.going_concern import confidence_capital
 from cyclecap.api.scenario import scenario_losses
 from cyclecap.api.stress import stress_test
-from cyclecap.api.year import capital_backtest, year_capital
+from cyclecap.api.year import capital_backtest, compare_models, year_capital
 from cyclecap.banks.erw_car.risk_weights import Calibration
 from cyclecap.basel.capital import basel_capital
 from cyclecap.capital.going_concern.gaussian import Appetites
@@ -44,6 +44,7 @@ __all__ = [
     "bank_capital",
     "basel_capital",
     "capital_backtest",
+    "compare_models",
     "confidence_capital",
     "fit_rates",
     "horizon_values",

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from cyclecap.api.results import Result
 from cyclecap.banks.adequacy.assessment import Assessment, assess_banks
+from cyclecap.banks.adequacy.one_bank import BankLender
 from cyclecap.banks.finding import assessment_date
 from cyclecap.capital.by_period import check_fractions
 from cyclecap.headline.losses import bank_losses
+from cyclecap.headline.segments import bank_segments, with_returns
 from cyclecap.headline.table import bank_headline
 from cyclecap.io.parsing.files import File
 from cyclecap.io.parsing.options import ReadOptions
@@ -24,23 +28,46 @@ from cyclecap.report.words.wording import DISCLAIMER, Answer, scenario_name
 from cyclecap.scenarios.losses import losses_in_scenario
 from cyclecap.scenarios.paths import first_quarter_of
 from cyclecap.scenarios.projection import Projection
+from cyclecap.verdict.capacity import capacity_of, check_table
 from cyclecap.verdict.crisis import DEFAULT_TOLERANCE
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class BankCapital(Assessment, Result):
     """An `Assessment` that can say what it found."""
 
     _scenario: str
     _threshold: float
+    _lender: BankLender | None
+
+    @property
+    def _as_lenders(self) -> pd.DataFrame:
+        return self.banks.assign(book=self.banks["cert"], kind="bank")
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """A row for each bank and check, as in a run's table `checks`."""
+        return check_table(self._as_lenders, self._threshold)
+
+    @cached_property
+    def capacity(self) -> dict[str, Any]:
+        """For one bank, how much it could pay out or grow, or must raise, as in a run's table `capacity`."""
+        return {} if self._lender is None else capacity_of(self._lender, self._as_lenders)
 
     def _position(self) -> Position:
-        return Position.of(bank_headline(self.banks, is_one_bank=True).iloc[0], bank_losses(self.losses), "$")
+        segments = with_returns(bank_segments(self.loan_types), {}, [])
+        return Position.of(
+            bank_headline(self.banks, is_one_bank=True).iloc[0],
+            bank_losses(self.losses),
+            "$",
+            checks=self.checks,
+            capacity=self.capacity,
+            segments=segments.assign(name=segments["series"].map(bundled_reference().loan_types.names)),
+        )
 
     def _screen(self) -> list[Answer]:
         """The answers about the one bank that was asked about."""
-        bank, names = self.banks.iloc[0], bundled_reference().loan_types.names
-        return bank_answers(self._position(), bank, self.loan_types, names, self.path, self._scenario, self._threshold)
+        return bank_answers(self._position(), self.banks.iloc[0], self.path, self._scenario, self._threshold)
 
     def _answers(self) -> list[Answer]:
         if self.path.empty:
@@ -80,11 +107,12 @@ def assess_rows(
         projection=projection,
     )
     note_lag(INDUSTRY, reference.industry.last_quarter, found.banks["period"].iloc[0])
-    name, threshold = (
-        scenario_name(str(scenario), first_quarter_of(scenario, reference)),
-        (projection or Projection()).leverage_threshold,
-    )
-    return BankCapital(found.banks, found.loan_types, found.path, found.losses, name, threshold)
+    terms, lender = projection or Projection(), None
+    if who is not None:
+        own_rows = BankLender.own_rows(rows, *found.banks[["cert", "period"]].iloc[0])
+        lender = BankLender(own_rows, losses, reference, level, tolerance, terms)
+    name = scenario_name(str(scenario), first_quarter_of(scenario, reference))
+    return BankCapital(**vars(found), _scenario=name, _threshold=terms.leverage_threshold, _lender=lender)
 
 
 def bank_capital(
@@ -111,14 +139,15 @@ def bank_capital(
         scenario: A name or a file, as for `scenario_losses`.
         level: The coverage target for a year's loss, as a fraction.
         tolerance: The accepted chance of failing or falling under 4% leverage in a crisis, as a fraction.
-        state: A state's two letters, to keep only its banks.
+        state: A state's two letters, to return only its banks. Their figures, ranks and peers are the same.
         industry: A file of the US industry's newer losses: the FDIC's workbook, or a table like the bundled one.
         projection: The assumptions with which capital is rolled through the scenario.
         options: What settles a file that could be read in two ways.
 
     Returns:
         An object whose `banks` has a row a bank, weakest first, with its `verdict`, and amounts in dollars. For
-        one bank it also has the tables `loan_types`, `path` and `losses`. `summary()` and `plot()` tell the answer.
+        one bank it also has the tables `loan_types`, `path` and `losses`, and its `capacity`; for all, their `history`
+        and `peers`. `checks` has each check's amounts. `summary()` and `plot()` tell the answer.
 
     Example:
         >>> found = bank_capital(["sample:synthetic_bank_history.csv"], "builders")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cyclecap import periods
 from cyclecap.api.inputs import Levels, as_levels, check_names, long_rates
-from cyclecap.api.results import Result, capital_answer, capital_chart
+from cyclecap.api.results import CoverageOverTime, Result, capital_answer, capital_chart
 from cyclecap.backtest import forecasts
 from cyclecap.capital import against_basel, by_period, conditional, portfolio, uncertainty
 from cyclecap.capital.books import Book, Portfolios, books
@@ -24,6 +24,7 @@ from cyclecap.models.base import FittedModel, LossModel
 from cyclecap.models.fitting import prepare_for
 from cyclecap.models.prepare import Nonpositive, Seasonal
 from cyclecap.notes import collect_notes
+from cyclecap.reference.bundled import bundled_reference
 from cyclecap.report.charts.chart import Chart
 from cyclecap.report.words.wording import Answer, span_of
 from cyclecap.seeds import MOST_DRAWS, MOST_PERIODS, MOST_YEARS, check_points
@@ -95,6 +96,29 @@ class FittedRates(Result):
             table = pd.concat([table, named], ignore_index=True)
         return with_cautions(table, self.prepared, self._fitted)
 
+    def coverage_over_time(
+        self, level: float = 0.999, *, capital: float | None = None, outside_us: bool = False
+    ) -> CoverageOverTime:
+        """The chance that a constant capital covers one step's loss, in each period (the paper's eq. 3).
+
+        Args:
+            level: The coverage target, whose unconditional capital is held throughout.
+            capital: A figure of your own, to hold in place of that.
+            outside_us: Whether to leave the US recessions out of the picture.
+
+        Returns:
+            A DataFrame with a row for each `series` and `period`: the `capital`, and its `coverage` then. `plot()`
+            draws the series whose coverage falls furthest, and `summary()` gives each one's lowest.
+        """
+        table = self.capital(level, given=() if capital is None else capital)
+        held = table[table["rule"] == ("unconditional" if capital is None else "given")]
+        vectors = by_period.coverage_vectors(self.losses, held).astype({"series": str, "period": str})
+        result = CoverageOverTime(
+            vectors.merge(held[["series", "capital"]])[["series", "period", "capital", "coverage"]]
+        )
+        result._has_us_cycle = not outside_us
+        return result
+
     def outlook(self, levels: Levels = LEVELS) -> pd.DataFrame:
         """The loss of the step after the window.
 
@@ -150,7 +174,7 @@ class FittedRates(Result):
 
         Args:
             terms: By series, its `asset_class` and `lgd`, and any other column of `basel_capital`. A series without
-                them is compared as a corporate book with an LGD of 45%.
+                them takes those of the loan type that its name means, or else a corporate book's, with an LGD of 45%.
             portfolios: By name, the exposure to each series.
             level: The coverage that counts as enough.
             seed: Scrambles the Sobol points.
@@ -163,7 +187,8 @@ class FittedRates(Result):
         check_names(terms or {}, self.models["series"])
         if lacking := [name for name, given in (terms or {}).items() if not {"asset_class", "lgd"} <= set(given)]:
             raise InputError(f"the Basel terms of '{lacking[0]}' need an asset_class and an lgd")
-        return against_basel.compare_with_basel(self._books(portfolios), terms or {}, level, seed)
+        known = against_basel.Terms(terms or {}, bundled_reference().loan_types)
+        return against_basel.compare_with_basel(self._books(portfolios), known, level, seed)
 
     def intervals(
         self, levels: Levels = LEVELS, *, draws: int = 200, confidence: float = 0.9, seed: int = 0

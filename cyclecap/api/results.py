@@ -1,6 +1,7 @@
 """What lets a result speak for itself in Python: `summary()`, `plot()` and its display in a notebook."""
 
 import textwrap
+from itertools import cycle
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ from pandas.plotting import PlotAccessor
 from cyclecap.exceptions import InputError
 from cyclecap.reference.bundled import bundled_reference
 from cyclecap.report.charts import pictures, plotting, svg
-from cyclecap.report.charts.chart import BLUE, ORANGE, Chart, as_percent
+from cyclecap.report.charts.chart import BLUE, GREEN, GREY, ORANGE, PURPLE, Chart, as_percent
 from cyclecap.report.stored.contents import MOST_ROWS
 from cyclecap.report.words.wording import MODEL_NAMES, Answer, capitalised
 from cyclecap.scenarios.losses import nine_quarter_losses
@@ -70,12 +71,13 @@ class Result:
 
 
 class _Plot(PlotAccessor):
-    """With no arguments but `ax`, the result's own picture; otherwise whatever pandas draws."""
+    """With no arguments but `ax`, by name or not, the result's own picture; otherwise whatever pandas draws."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        if args or set(kwargs) - {"ax"}:
+        is_axes_alone = len(args) == 1 and (args[0] is None or hasattr(args[0], "figure"))
+        if (args and not is_axes_alone) or set(kwargs) - {"ax"}:
             return super().__call__(*args, **kwargs)
-        return Result.plot(self._parent, **kwargs)
+        return Result.plot(self._parent, *args, **kwargs)
 
 
 class ResultTable(Result, pd.DataFrame):
@@ -130,6 +132,54 @@ class YearCapital(ResultTable):
 
     def _chart(self) -> Chart:
         return capital_chart(self, "one year")
+
+
+class CoverageOverTime(ResultTable):
+    """What `FittedRates.coverage_over_time` returns."""
+
+    _metadata = ["_has_us_cycle"]  # noqa: RUF012
+    _has_us_cycle: bool
+
+    def _lowest(self) -> pd.DataFrame:
+        """Each series' worst period, the weakest series first."""
+        return pd.DataFrame(self).sort_values("coverage", kind="stable").drop_duplicates("series")
+
+    def _answers(self) -> list[Answer]:
+        lowest = self._lowest()
+        lines = [
+            f"{row.series}: capital of {percent(row.capital)} covers least in {row.period}, {percent(row.coverage)}."
+            for row in lowest.head(MOST_ROWS).itertuples()
+        ]
+        return [Answer("How far does coverage fall?", f"To {percent(lowest['coverage'].iloc[0])}", lines)]
+
+    def _chart(self) -> Chart:
+        weakest = self._lowest().iloc[0]
+        own = self[self["series"] == weakest["series"]]
+        return pictures.coverage_through_time(own, weakest["capital"], weakest["series"], self._has_us_cycle)
+
+
+class ModelComparison(ResultTable):
+    """What `compare_models` returns."""
+
+    def _needs(self) -> pd.DataFrame:
+        """A row a series, the first model's neediest first, and a column a model."""
+        needs = self.pivot(index="series", columns="model", values="capital")[self["model"].unique()]
+        return needs.sort_values(needs.columns[0], ascending=False).head(MOST_ROWS)
+
+    def _answers(self) -> list[Answer]:
+        def told(model: Any, capital: float) -> str:
+            return f"{MODEL_NAMES.get(model, model)} {'no figure' if pd.isna(capital) else percent(capital)}"
+
+        lines = [f"{series}: {', '.join(map(told, row.index, row))}." for series, row in self._needs().iterrows()]
+        question = f"What does each model need for one year at {display(self['level'].iloc[0], 'level')}?"
+        return [Answer(question, f"From {percent(self['capital'].min())} to {percent(self['capital'].max())}", lines)]
+
+    def _chart(self) -> Chart:
+        needs = self._needs()
+        chart = Chart("Capital for one year, as a share of loans", needs.index.tolist(), x_format=as_percent)
+        for model, colour in zip(needs, cycle((BLUE, ORANGE, GREEN, PURPLE, GREY)), strict=False):
+            chart.add("dots", needs[model], range(len(needs)), colour, MODEL_NAMES.get(str(model), str(model)))
+        return chart
 
 
 class CapitalBacktest(ResultTable):

@@ -7,8 +7,9 @@ import pandas as pd
 
 from cyclecap import periods
 from cyclecap.api.inputs import Levels, as_levels, check_names, long_rates
-from cyclecap.api.results import CapitalBacktest, YearCapital
+from cyclecap.api.results import CapitalBacktest, ModelComparison, YearCapital
 from cyclecap.backtest.short_series import capital_backtest_tables
+from cyclecap.capital.against_basel import Terms
 from cyclecap.capital.calm_windows import note_calm_windows
 from cyclecap.capital.year import series_year_capital
 from cyclecap.exceptions import InputError, check_choice, listed
@@ -20,11 +21,16 @@ from cyclecap.models.fitting import fit_window
 from cyclecap.models.pooled.model import Pooled
 from cyclecap.models.prepare import in_window
 from cyclecap.models.vasicek import Vasicek
+from cyclecap.notes import Kind, note
 from cyclecap.reference.bundled import reference_with
 from cyclecap.reference.newer import INDUSTRY, note_lag
 
 ModelName = Literal["pooled", "arima", "vasicek"]
 Rates: TypeAlias = pd.DataFrame | pd.Series
+
+
+class _NothingFittedError(InputError):
+    pass
 
 
 def _pooled(
@@ -105,7 +111,7 @@ def year_capital(
     table = series_year_capital(fitted, list(dict.fromkeys(levels)))
     if table.empty:
         causes = [f"{row.series}: {row.reason}" for row in fitted.table.itertuples()]
-        raise InputError(f"no series could be fitted; {listed(causes, 3)}. The pooled model takes any series")
+        raise _NothingFittedError(f"no series could be fitted; {listed(causes, 3)}. The pooled model takes any series")
     if not outside_us:
         note_calm_windows(kept, pooled.reference_data.industry)
     if isinstance(chosen, Pooled) and not chosen.outside_us:
@@ -113,6 +119,52 @@ def year_capital(
         note_lag(INDUSTRY, chosen.reference_data.industry.last_quarter, latest)
     table.insert(1, "model", chosen.name)
     return YearCapital(table)
+
+
+def compare_models(
+    rates: Rates,
+    level: float = 0.999,
+    *,
+    models: Sequence[ModelName | LossModel] = ("pooled", "arima", "vasicek"),
+    **options: Any,
+) -> ModelComparison:
+    """Several models' capital for one year, side by side. `capital_backtest` tells which would have held.
+
+    Args:
+        rates: What `read_rates` returns, or a column a series over an index of periods or dates.
+        level: The coverage target, as a fraction.
+        models: Names as for `year_capital`, or any `LossModel`.
+        options: The other keywords of `year_capital`, such as `unit`, `like`, `start` and `end`.
+
+    Returns:
+        A DataFrame that also has `summary()` and `plot()`, with a row for each `series` and `model`: the `capital`
+        through the cycle, its `downturn_coverage`, the `downturn_capital` that holds the level at the worst point, the
+        `next_year_loss` and any `caution`. A model that cannot be fitted to a series leaves its figures blank.
+
+    Example:
+        >>> rates = read_rates("sample:fdic_credit_cards.csv")
+        >>> compare_models(rates, models=["pooled", "vasicek"])["model"].tolist()
+        ['pooled', 'vasicek']
+    """
+    if not models:
+        raise InputError("the comparison needs at least one model")
+    tables, names = [], [model.name if isinstance(model, LossModel) else model for model in models]
+    if len(set(names)) < len(names):
+        raise InputError(f"two of the models have the same name, among {listed(names)}")
+    for model, name in zip(models, names, strict=True):
+        try:
+            tables.append(pd.DataFrame(year_capital(rates, level, model=model, **options)))
+        except _NothingFittedError as error:
+            if name == names[-1] and not tables:
+                raise
+            note(Kind.UNFITTED, name, str(error))
+    by_rule = pd.concat(tables).set_index(["rule", "series", "model"]).sort_index()
+    table = by_rule.loc["unconditional"].assign(downturn_capital=by_rule.loc["downturn"]["capital"])
+    series = pd.concat(tables)["series"].unique()
+    table = table.reindex(pd.MultiIndex.from_product([series, names], names=["series", "model"])).reset_index()
+    table = table.assign(level=level, caution=table["caution"].fillna("the model cannot be fitted to it"))
+    figures = ["level", "capital", "downturn_coverage", "downturn_capital", "next_year_loss", "caution"]
+    return ModelComparison(table[["series", "model", *figures]])
 
 
 def capital_backtest(
@@ -163,7 +215,8 @@ def capital_backtest(
     if not chosen or not levels:
         raise InputError("the back-test needs at least one model and one level")
     kept = _window(rates, start, end)
-    each, scores = capital_backtest_tables(kept, list(chosen.values()), pooled, sorted(set(levels)), terms)
+    known = Terms(terms or {}, pooled.reference_data.loan_types, like or {})
+    each, scores = capital_backtest_tables(kept, list(chosen.values()), pooled, sorted(set(levels)), known)
     if outcomes:
         return each
     result = CapitalBacktest(scores)

@@ -22,8 +22,9 @@ from cyclecap.runtime import provenance
 from cyclecap.runtime.older_runs import all_sources, source_bytes
 from cyclecap.runtime.run import settings_of
 from cyclecap.runtime.scratch import compute, scratch_store
+from cyclecap.runtime.stored_tables import StoredTables
 from cyclecap.storage.artifacts import read_table, write_table
-from cyclecap.storage.store import Record, Store, artifact_path, raw_path
+from cyclecap.storage.store import Store, artifact_path, raw_path
 from cyclecap.tasks.loss_models import MODELS
 from cyclecap.tasks.plan import whole_plan
 from cyclecap.tasks.reference import REFERENCE_FILES
@@ -35,29 +36,48 @@ _FIGURE = ["table", "subject", "horizon", "rule", "level"]
 _COMMON_NAMES = dict.fromkeys(("series", "book", "exposure"), "subject") | dict.fromkeys(
     ("horizon_periods", "horizon_years"), "horizon"
 )
+_OF_BOOKS = ("rates", "series", "exposures")
 Frames = dict[str, pd.DataFrame]
 
 
-def _later_rates(old: Frames, new: Frames, settings: Record, unchanged: set[str]) -> tuple[Frames, Frames]:
-    rebalanced = [
-        source["file"] for source in settings["rates"] if source["balances"] and source["balances"] not in unchanged
-    ]
+def _unchanged(a: Manifest, b: Manifest) -> set[str]:
+    """The second run's sources whose bytes the first had too."""
+    digests = {source["sha256"] for source in a["sources"]}
+    return {source["name"] for source in b["sources"] if source["sha256"] in digests}
+
+
+def later_rates(old: Frames, new: Frames, a: Manifest, b: Manifest) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The first run's series as the second has them: cut to the first's periods, and whole.
+
+    A file with unchanged bytes is taken as the first run read it, so that reading it another way counts as a setting.
+    """
+    unchanged, sources = _unchanged(a, b), b["settings"]["rates"]
+    rebalanced = [source["file"] for source in sources if source["balances"] and source["balances"] not in unchanged]
     index, known = new["series"], pd.Index(old["series"]["series"])
     changed = known.intersection(index["series"][~index["source"].isin(unchanged) | index["source"].isin(rebalanced)])
     whole = pd.concat(
         [old["rates"][~old["rates"]["series"].isin(changed)], new["rates"][new["rates"]["series"].isin(changed)]]
     )
     whole = whole.take(np.argsort(known.get_indexer(whole["series"]), kind="stable")).reset_index(drop=True)
-    return old | {"rates": whole[within_history(whole, old["rates"])]}, old | {"rates": whole}
+    return whole[within_history(whole, old["rates"])], whole
 
 
-def _later_ratings(old: Frames, new: Frames, settings: Record, unchanged: set[str]) -> tuple[Frames, Frames]:
-    cut, whole, given = dict(old), dict(old), settings["transitions"]
+def _later_books(old: Frames, new: Frames, a: Manifest, b: Manifest) -> tuple[Frames, Frames]:
+    """Exposures that follow the balances come with the new periods, and so does a segment that is new among them."""
+    cut, whole = (old | {"rates": rates} for rates in later_rates(old, new, a, b))
+    if a["settings"]["portfolios"] == b["settings"]["portfolios"] and (new["exposures"]["period"] != "").any():
+        has_new_segment = not new["exposures"]["series"].isin(old["series"]["series"]).all()
+        whole = new if has_new_segment else whole | {"exposures": new["exposures"]}
+    return cut, whole
+
+
+def _later_ratings(old: Frames, new: Frames, a: Manifest, b: Manifest) -> tuple[Frames, Frames]:
+    cut, whole, given = dict(old), dict(old), b["settings"]["transitions"]
     for name, source, year in (
         ("matrices", given["matrices"] or given["history"], "first_year"),
         ("published_default_rates", given["default_rates"], "year"),
     ):
-        if source and source["file"] not in unchanged and len(old[name]):  # a first such file is a setting
+        if source and source["file"] not in _unchanged(a, b) and len(old[name]):  # a first such file is a setting
             later = (new[name][year] > old[name][year].max()).fillna(False)
             cut[name], whole[name] = new[name][~later], new[name]
     return cut, whole
@@ -67,13 +87,12 @@ def _later_ratings(old: Frames, new: Frames, settings: Record, unchanged: set[st
 class _Family:
     """Tables of capital, and the tables of data that they come from.
 
-    `later_data` gives the second run's data cut to the first run's periods, and whole. It takes a file with unchanged
-    bytes as the first run read it, so that reading it another way counts as a setting.
+    `later_data` gives the second run's data cut to the first run's periods, and whole.
     """
 
     outputs: tuple[str, ...]
     inputs: tuple[str, ...]
-    later_data: Callable[[Frames, Frames, Record, set[str]], tuple[Frames, Frames]]
+    later_data: Callable[[Frames, Frames, Manifest, Manifest], tuple[Frames, Frames]]
 
     def figures(self, store: Store, tables: Parts) -> pd.Series:
         """The horizon is in periods, or in years for worst-case capital."""
@@ -88,8 +107,17 @@ class _Family:
         joined = pd.concat(frames) if frames else pd.DataFrame(columns=[*_FIGURE, "capital"])
         return joined.set_index(_FIGURE)["capital"].astype(float)
 
-    def data(self, run: Manifest) -> Parts:
-        return {name: run["tables"][name] for name in self.inputs}
+    def copy_data(self, store: Store, run: Manifest, scratch: Store) -> Parts:
+        """A run's `inputs`, put into another store. Those that an older run lacks are gathered for it."""
+        data = {}
+        for name in self.inputs:
+            if name not in run["tables"]:
+                data[name] = [write_table(scratch, StoredTables(store, run).read(name), SCHEMAS[name])]
+                continue
+            data[name] = run["tables"][name]
+            for part in data[name]:
+                scratch.put(artifact_path, store.read_hashed(artifact_path(part["sha256"]), part["sha256"]))
+        return data
 
     def recipe(self, run: Manifest, part: Literal["code", "settings"]) -> dict[str, Any]:
         """The `code` or the `settings` of each step behind these figures."""
@@ -100,7 +128,7 @@ class _Family:
 def _families() -> list[_Family]:
     """One for each loss model, and one for the rating history."""
     of_models = [
-        _Family(tuple(filter(None, (record.period_table, record.capital_table))), ("rates", "series"), _later_rates)
+        _Family(tuple(filter(None, (record.period_table, record.capital_table))), _OF_BOOKS, _later_books)
         for record in (model.record for model in MODELS)
     ]
     return [*of_models, _Family(("worst_case",), ("matrices", "published_default_rates"), _later_ratings)]
@@ -124,15 +152,15 @@ def _stored(scratch: Store, frames: Frames, chunk_size: int) -> Parts:
 def _path(store: Store, family: _Family, a: Manifest, b: Manifest) -> list[pd.Series]:
     """Capital by today's code on the first run's data, and then after each of `_ALONG_THE_PATH`."""
     today = provenance.code()["sha256"], provenance.packages()
-    digests = {source["sha256"] for source in a["sources"]}
-    unchanged = {source["name"] for source in b["sources"] if source["sha256"] in digests}
-    old, new = ({name: read_table(store, parts) for name, parts in family.data(run).items()} for run in (a, b))
     steps = whole_plan().leading_to(family.outputs, family.inputs)
     with scratch_store() as scratch:
+        own = {run["run_id"]: family.copy_data(store, run, scratch) for run in (a, b)}
+        data_a, data_b = own[a["run_id"]], own[b["run_id"]]
+        old, new = ({name: read_table(scratch, parts) for name, parts in data.items()} for data in (data_a, data_b))
 
         def capital(run: Manifest, data: Parts, reference: list[Source]) -> pd.Series:
             """With the settings of `run`."""
-            is_as_stored = data == family.data(run) and _digests(reference) == _digests(_reference_of(run))
+            is_as_stored = data == own[run["run_id"]] and _digests(reference) == _digests(_reference_of(run))
             if is_as_stored and (run["code"]["sha256"], run["packages"]) == today:
                 return family.figures(store, run["tables"])
             try:
@@ -144,16 +172,14 @@ def _path(store: Store, family: _Family, a: Manifest, b: Manifest) -> list[pd.Se
             return family.figures(scratch, made.tables)
 
         for run in (a, b):
-            for part in (part for parts in family.data(run).values() for part in parts):
-                scratch.put(artifact_path, store.read_hashed(artifact_path(part["sha256"]), part["sha256"]))
             for source in _reference_of(run):
                 scratch.put(raw_path, source_bytes(store, run, source))
         cut, whole = (
             _stored(scratch, frames, a["settings"]["execution"]["chunk_size"])
-            for frames in family.later_data(old, new, b["settings"], unchanged)
+            for frames in family.later_data(old, new, a, b)
         )
         old_reference, new_reference = _reference_of(a), _reference_of(b)
-        path = [capital(a, data, old_reference) for data in (family.data(a), cut, whole)]
+        path = [capital(a, data, old_reference) for data in (data_a, cut, whole)]
         with_new_industry = [
             *(source for source in old_reference if not is_of_the_industry(source["name"])),
             *(source for source in new_reference if is_of_the_industry(source["name"])),
@@ -161,7 +187,7 @@ def _path(store: Store, family: _Family, a: Manifest, b: Manifest) -> list[pd.Se
         for before, after in pairwise((old_reference, with_new_industry, new_reference)):
             path.append(path[-1] if _digests(before) == _digests(after) else capital(a, whole, after))
         same_settings = family.recipe(a, "settings") == family.recipe(b, "settings")
-        return [*path, path[-1] if same_settings else capital(b, family.data(b), new_reference)]
+        return [*path, path[-1] if same_settings else capital(b, data_b, new_reference)]
 
 
 def grade_names(earlier: Iterable[str], later: Iterable[str]) -> dict[str, str]:

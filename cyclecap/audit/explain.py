@@ -7,7 +7,9 @@ import pandas as pd
 from cyclecap import rating_symbols
 from cyclecap.exceptions import InputError, suggest
 from cyclecap.notes import Kind
+from cyclecap.portfolios import as_portfolios
 from cyclecap.records import Manifest, RunNote, Source, StepRecord
+from cyclecap.runtime.stored_tables import StoredTables
 from cyclecap.storage import runs
 from cyclecap.storage.artifacts import read_table
 from cyclecap.storage.store import Store, artifact_path, raw_path
@@ -64,7 +66,7 @@ def explain(store: Store, manifest: Manifest, table: str, subject: str | None) -
     names = set()
     if subject:
         rows_of(read_table(store, asked), table, subject)
-        names = {subject, *manifest["settings"]["portfolios"].get(subject, ())}
+        names = {subject, *as_portfolios(StoredTables(store, manifest).read("exposures")).get(subject, ())}
         names |= _own_references(store, manifest, table, names)
     first_chunks = [record for record in manifest["steps"] if not record["chunk"]]
     wanted, links = {table}, []

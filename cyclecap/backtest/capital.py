@@ -13,21 +13,18 @@ import pandas as pd
 from cyclecap import periods
 from cyclecap.backtest.quick_quantiles import year_quantiles
 from cyclecap.basel.capital import basel_capital
-from cyclecap.capital.against_basel import terms_by_name
+from cyclecap.capital.against_basel import Terms
 from cyclecap.exceptions import listed
 from cyclecap.models.base import LossModel
 from cyclecap.models.fitting import fit_window
 from cyclecap.notes import Kind, collect_notes, note
 from cyclecap.reference.coefficients import FIRST_YEAR
-from cyclecap.reference.loan_types import LoanTypes
 
 TESTS = {"next_year": 1, "cycle": 5}  # each with the calendar years after the origin that it is scored on
 LEAST_YEARS = 10  # of history at an origin
 BASEL, BASEL_LEVEL = "basel", 0.999
 OUTCOME_COLUMNS = ["test", "model", "level", "series", "origin_year", "year", "capital", "loss"]
 _SERIES_AT_ONCE = 200
-
-Terms = Mapping[str, Mapping[str, Any]]
 
 
 def _calendar_years(rates: pd.DataFrame) -> pd.DataFrame:
@@ -86,16 +83,17 @@ def _model_figures(
     return figures.merge(copies[["copy", "series", "origin_year"]]).drop(columns="copy").assign(model=model.name)
 
 
-def _basel_figures(origins: pd.DataFrame, terms: Terms, loan_types: LoanTypes) -> pd.DataFrame:
+def _basel_figures(origins: pd.DataFrame, terms: Terms) -> pd.DataFrame:
     """Basel II's minimum capital plus expected loss, at the PD that the mean loss so far implies."""
-    by_series = {name: terms.get(name) or terms_by_name(name, loan_types) for name in origins["series"].unique()}
-    if assumed := [name for name in by_series if name not in terms]:
+    by_series = {name: terms.of(name) for name in origins["series"].unique()}
+    if assumed := [name for name in by_series if name not in terms.given]:
         taken = "Basel's capital is back-tested on the terms of the loan type that the name means, or else as corporate"
         note(Kind.ASSUMED, listed(assumed), taken)
     exposures = pd.DataFrame([by_series[name] for name in origins["series"]])
-    expected = origins["mean_loss"].clip(lower=0).to_numpy()
+    default_rates = np.minimum([*map(terms.default_rate, origins["series"], origins["mean_loss"].clip(lower=0))], 1)
+    expected = default_rates * exposures["lgd"].to_numpy()
     with collect_notes():
-        weighted = basel_capital(exposures.assign(pd=(expected / exposures["lgd"]).clip(upper=1)), "basel2")
+        weighted = basel_capital(exposures.assign(pd=default_rates), "basel2")
     figures = origins[["series", "origin_year"]].assign(capital=weighted["minimum_capital"].to_numpy() + expected)
     return pd.concat([figures.assign(test=test, model=BASEL, level=BASEL_LEVEL) for test in TESTS])
 
@@ -104,8 +102,7 @@ def backtest_outcomes(
     rates: pd.DataFrame,
     models: Sequence[LossModel],
     levels: Sequence[float],
-    loan_types: LoanTypes,
-    terms: Terms | None = None,
+    terms: Terms,
     treatment: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Each past figure beside each loss that followed it.
@@ -114,8 +111,7 @@ def backtest_outcomes(
         rates: The `rates` table, cut to the window.
         models: The models. An origin that one of them cannot fit is scored for none.
         levels: The levels. Basel's capital is scored at 99.9%, which is its own, if that is among them.
-        loan_types: The types that a series' name may mean.
-        terms: Basel's terms by series; by default those of the loan type that its name means.
+        terms: Basel's terms.
         treatment: The keywords of `prepare`, other than the window.
 
     Returns:
@@ -136,7 +132,7 @@ def backtest_outcomes(
         unscored = f"{(~scored).sum()} of {len(origins)} origins are left out of the capital back-test for every model"
         note(Kind.SKIPPED, listed(origins["series"][~scored].unique()), f"{unscored}, because one could not be fitted")
     if BASEL_LEVEL in levels and scored.any():
-        figures = pd.concat([figures, _basel_figures(origins[scored], terms or {}, loan_types)])
+        figures = pd.concat([figures, _basel_figures(origins[scored], terms)])
     table = figures.merge(origins.loc[scored, origin]).merge(outcomes[["test", *origin, "year", "loss"]])
     orders = {
         "test": list(TESTS),

@@ -21,7 +21,7 @@ def _quote(pooled: Pooled, reference: str, level: float, end: str) -> str:
     with collect_notes():
         rates = in_window(pooled.reference_rates(reference), None, end)
         like_itself = Pooled({reference: reference}, pooled.references, reference_data=pooled.reference_data)
-        outcomes = backtest_outcomes(rates, [like_itself], [level], pooled.reference_data.loan_types)
+        outcomes = backtest_outcomes(rates, [like_itself], [level], Terms({}, pooled.reference_data.loan_types))
     cycle = outcomes[(outcomes["test"] == "cycle") & (outcomes["model"] == pooled.name)]
     if cycle.empty:
         return f"its reference, {reference}, is too short as well"
@@ -52,11 +52,11 @@ def capital_backtest_tables(
     models: Sequence[LossModel],
     pooled: Pooled,
     levels: Sequence[float],
-    terms: Terms | None = None,
+    terms: Terms,
     treatment: Mapping[str, Any] | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The outcomes of `backtest_outcomes`, and their scores. `pooled` knows the references."""
-    outcomes = backtest_outcomes(rates, models, levels, pooled.reference_data.loan_types, terms, treatment)
+    outcomes = backtest_outcomes(rates, models, levels, terms, treatment)
     _note_passed(outcomes[(outcomes["test"] == "cycle") & (outcomes["model"] == pooled.name)])
     tested = set(outcomes["series"][outcomes["test"] == "cycle"])
     untested = defaultdict(list)

@@ -1,1 +1,1 @@
-"""The figures that a run leads with, gathered from its other tables. Nothing is solved again here."""
+"""The figures that a run leads with, gathered from its other tables, and the answers that follow from them."""

@@ -162,8 +162,10 @@ def headline_table(
         scenario_threshold: The leverage ratio that a portfolio should stay above in the scenario.
     """
     books = [(name, "portfolio", sum(units.values())) for name, units in portfolios.items()]
-    if not books and len(series := _rows(tables, "series")) == 1:
-        books = [(series["series"].iloc[0], "series", 1.0)]
+    if not books and "series" in tables:
+        names = tables["series"]["series"]
+        if len(loans := names[~names.isin(_rows(tables, "own_references").get("series", ()))]) == 1:
+            books = [(loans.iloc[0], "series", 1.0)]
     rows = []
     for place, (book, kind, exposure) in enumerate(books):
         for model in models:

@@ -1,8 +1,8 @@
-"""Runs of versions before 0.3.0, as today's code reads them. Their stores are never rewritten.
+"""Runs of earlier versions, as today's code reads them. Their stores are never rewritten.
 
-They hold neither a headline nor the reference data that they rest on. That data is kept, as 0.2.0 installed it, in an
-archive beside this module, and their headline is gathered from their own tables by the steps of today. The pooled model
-of today cannot read their coefficients, so where it recomputes one of them, it takes the installed ones.
+The `ADDED_TABLES` that they lack are gathered from their own tables by the steps of today. Runs before 0.3.0 also lack
+the reference data that they rest on. That is kept, as 0.2.0 installed it, in an archive beside this module. The
+pooled model of today cannot read their coefficients, so where it recomputes one of them, it takes the installed ones.
 """
 
 import io
@@ -21,7 +21,7 @@ from cyclecap.reference.bundled import bundled_files
 from cyclecap.reference.data import POOLED_COEFFICIENTS, PREFIX
 from cyclecap.runtime.run import settings_of
 from cyclecap.runtime.sources import file_source
-from cyclecap.storage.artifacts import to_arrow, to_frame
+from cyclecap.storage.artifacts import as_stored
 from cyclecap.storage.store import DamagedError, Store, sha256
 from cyclecap.tasks import tables as t
 from cyclecap.tasks.execute import evaluate
@@ -29,7 +29,9 @@ from cyclecap.tasks.plan import whole_plan
 from cyclecap.tasks.reference import REFERENCE_FILES
 from cyclecap.tasks.step import Files, Stored
 
-ADDED_TABLES = {table.name for table in (t.HEADLINE, t.HEADLINE_LOSSES, t.LOSS_MODELS, t.LOAN_TYPES, t.REFERENCE_DATES)}
+_SINCE_0_3_0 = (t.HEADLINE, t.HEADLINE_LOSSES, t.LOSS_MODELS, t.LOAN_TYPES, t.REFERENCE_DATES)
+_SINCE_0_4_0 = (t.EXPOSURES, t.OWN_REFERENCES, t.CHECKS)
+ADDED_TABLES = {table.name for table in (*_SINCE_0_3_0, *_SINCE_0_4_0)}
 _ARCHIVE = Path(__file__).with_name("reference-0.2.0.zip")
 _ARCHIVE_SHA256 = "f131cd198681dbb2016b5646b3117e4aaa440e655be19784a0a42eecfec4d527"
 
@@ -68,6 +70,12 @@ def source_bytes(store: Store, manifest: Manifest, source: Source) -> bytes:
     return _implied_files()[source["name"]].data
 
 
+def raw_files(store: Store, manifest: Manifest, group: str) -> dict[str, RawFile]:
+    """One group of `all_sources`, as a step takes it."""
+    sources = (source for source in all_sources(manifest) if source["group"] == group)
+    return {each["name"]: RawFile(each["name"], source_bytes(store, manifest, each)) for each in sources}
+
+
 def added_tables(
     store: Store, manifest: Manifest, name: str, read: Callable[[str], pd.DataFrame]
 ) -> dict[str, pd.DataFrame]:
@@ -82,13 +90,12 @@ def added_tables(
 
     def load(wanted: Stored) -> Any:
         if isinstance(wanted, Files):
-            sources = (source for source in all_sources(manifest) if source["group"] == wanted.name)
-            return {each["name"]: RawFile(each["name"], source_bytes(store, manifest, each)) for each in sources}
+            return raw_files(store, manifest, wanted.name)
         return read(wanted.name) if wanted.name in {*manifest["tables"], *ADDED_TABLES} else None
 
     step = whole_plan().writers[name]
-    if not manifest["tables"]:  # a killed run may lack even its settings
-        return {schema.name: to_frame(to_arrow(pd.DataFrame(), schema)) for schema in step.writes}
+    if manifest["status"] in ("failed", "interrupted") or not manifest["tables"]:  # it may lack even its settings
+        return {schema.name: as_stored(pd.DataFrame(), schema) for schema in step.writes}
     with collect_notes():  # the run made its own
         tables = evaluate(step, load, step.values(settings_of(manifest)))
-    return {schema.name: to_frame(to_arrow(table, schema)) for schema, table in zip(step.writes, tables, strict=True)}
+    return {schema.name: as_stored(table, schema) for schema, table in zip(step.writes, tables, strict=True)}

@@ -12,7 +12,7 @@ from cyclecap.storage.store import canonical, sha256
 from cyclecap.tasks.code import NUMERIC_LIBRARIES, code_hash
 from cyclecap.tasks.plan import whole_plan
 
-RELEASE_COMMITS = {"0.1.0": "4c93c83", "0.2.0": "e6d14bb"}  # their wheels' runs record no commit
+RELEASE_COMMITS = {"0.1.0": "4c93c83", "0.2.0": "e6d14bb", "0.3.0": "b828e9f"}  # for runs that record none
 
 
 def user() -> str:
@@ -36,6 +36,14 @@ def packages() -> dict[str, str]:
     return {"python": platform.python_version(), "platform": platform.platform()} | {
         name: metadata.version(name) for name in names
     }
+
+
+def made_by_this_code(manifest: Manifest) -> bool:
+    """Whether the code that is running made a run. A commit without changes settles it sooner than hashing does."""
+    then, now = manifest["code"], find_commit(Path(__file__).parents[2])
+    if now["commit"] and not (now["dirty"] or then["dirty"]) and now["commit"] == then["commit"]:
+        return True
+    return then["sha256"] == code()["sha256"]
 
 
 def other_code(manifest: Manifest) -> str | None:

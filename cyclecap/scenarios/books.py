@@ -13,7 +13,9 @@ from cyclecap.reference.industry import IndustryLosses, carried_on
 from cyclecap.reference.loan_types import ALL_LOANS
 from cyclecap.scenarios.projection import Projection, project
 
-RECENT_YEARS = 5
+# The weight of each recent quarter, the oldest first: three years in full, and four that fade, so that
+# nothing jumps when an old lump leaves. They add up to five years.
+_WEIGHTS = np.minimum((np.arange(28) + 0.5) / 16, 1)
 PRIOR_LOSS = 0.04  # added to a book's recent losses and the industry's, so that one lump cannot set their ratio
 MOST_LOSS_FACTOR = 3
 
@@ -23,23 +25,23 @@ def loss_factor(own: Floats, industry: Floats) -> Floats:
 
     A better record than the industry's earns no credit, since the banks that failed in 2008 to 2012 had such records.
     """
-    own, industry = own[:, -4 * RECENT_YEARS :], industry[:, -4 * RECENT_YEARS :]
+    own, industry = own[:, -len(_WEIGHTS) :], industry[:, -len(_WEIGHTS) :]
     known = ~np.isnan(own + industry)
-    lost, usual = (np.where(known, rates, 0).sum(axis=1) for rates in (own, industry))
+    lost, usual = (np.where(known, rates, 0) @ _WEIGHTS[-own.shape[1] :] for rates in (own, industry))
     return np.clip((lost + PRIOR_LOSS) / (np.maximum(usual, 0) + PRIOR_LOSS), 1, MOST_LOSS_FACTOR)
 
 
 def _own_factor(history: History, industry: Quarters) -> float:
     quarters = Quarters.of(history.rates, history.window.start, history.per_year)
-    grid = range(quarters.stop - 4 * RECENT_YEARS, quarters.stop)
+    grid = range(quarters.stop - len(_WEIGHTS), quarters.stop)
     return float(loss_factor(quarters.on(grid)[None], carried_on(industry, grid)[None])[0])
 
 
 def _position(book: str, loans: float, held: Mapping[str, float]) -> dict[str, float]:
     if "assets" not in held:
-        note(Kind.ASSUMED, book, "has no `assets` under [held], so its leverage ratio is capital over loans")
+        note(Kind.ASSUMED, book, "gives no assets, so its leverage ratio is capital over loans; add them under [held]")
     if "pre_provision_income" not in held:
-        note(Kind.ASSUMED, book, "has no `pre_provision_income` under [held], so it earns nothing in the scenario")
+        note(Kind.ASSUMED, book, "is taken to earn nothing in the scenario; give `pre_provision_income` under [held]")
     return {
         "tier1": held["capital"],
         "allowance": held.get("allowance", 0),

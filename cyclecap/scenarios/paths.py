@@ -81,6 +81,10 @@ def _from_file(
     if isinstance(file, str) and not file.startswith(sample.PREFIX) and not Path(file).exists():
         raise InputError(f"'{file}' is neither a file nor a scenario; {suggest(file, NAMES)}")
     path = _without_its_past(read_scenario(file, options=options), start)
+    if path.assumes_start and path.first is not None and (year := path.first // 4 - 1) > max(start, fallback.last) // 4:
+        raise InputError(
+            f"{path.name}: begins with {year}, which is still to come; add a row of today's levels for {year - 1}"
+        )
     before = _levels_before(path, history, start, fallback) if path.before is None else path.before
 
     for variable, opening, first in zip(VARIABLES[1:], before[1:], path.levels[0, 1:], strict=True):
@@ -97,7 +101,7 @@ def _from_file(
 
 def _without_its_past(path: MacroPath, start: int) -> MacroPath:
     """A file that names no scenario may open with the starting quarter, or with a long history up to it."""
-    if path.first is None or path.labelled:
+    if path.first is None or path.labelled or path.assumes_start:
         return path
     past = start - path.first + 1
     evidently_past = past == 1 or (past > 1 and len(path.levels) > LONGEST)

@@ -29,7 +29,7 @@ def _given_or_usual(book: str, loans: float, held: Mapping[str, float]) -> dict[
     }
     if absent := [name for name in usual if name not in held]:
         assumed = in_a_row([usual[name][1] for name in absent])
-        note(Kind.ASSUMED, book, f"lacks figures under [held], so the crisis figure assumes {assumed}")
+        note(Kind.ASSUMED, book, f"is taken to have {assumed} for the crisis figure; give your own under [held]")
     return {name: held.get(name, value) for name, (value, _) in usual.items()}
 
 
@@ -48,7 +48,7 @@ def _book_figures(
     tolerance: float,
 ) -> pd.DataFrame | None:
     if "assets" not in held:
-        note(Kind.UNCHECKED, book, "has no assets under [held], so its leverage is not known")
+        note(Kind.UNCHECKED, book, "gives no assets, so its leverage is not known; add them under [held]")
         return None
     if absent := [name for name in exposures if name not in series]:
         note(Kind.UNCHECKED, book, f"has no crisis figure, because '{absent[0]}' has no rates in the window")
@@ -119,3 +119,11 @@ def judge_books(books: pd.DataFrame, scenario_threshold: float) -> pd.DataFrame:
         "runs": unknown,
     }
     return judge(pd.DataFrame(passed))
+
+
+def with_leverage_needs(books: pd.DataFrame) -> pd.DataFrame:
+    """Books that have `leverage_assets`, with the Tier 1 that the minimum and the threshold ask for."""
+    assets = books["leverage_assets"].astype(float)
+    return books.assign(
+        tier1_for_minimums=LEAST_LEVERAGE * assets, tier1_for_thresholds=WELL_CAPITALISED["leverage_ratio"] * assets
+    )

@@ -12,11 +12,12 @@ from cyclecap.tasks.code import import_libraries
 
 
 class Reported(NamedTuple):
-    """What a completed run found, and where its page and workbook are."""
+    """What a completed run found, and where its page, its workbook and any page of banks are."""
 
     contents: Contents
     page: str
     workbook: str
+    banks: str | None
 
 
 def recalculate(run: Run, offline: bool, say: Callable[[str], None]) -> Reported:

@@ -14,6 +14,7 @@ To add a table, declare it in its topic's module. It is then `tables.NAME`, and 
 
 # ruff: noqa: F403
 from cyclecap.tasks.tables.adequacy import *
+from cyclecap.tasks.tables.books import *
 from cyclecap.tasks.tables.coverage import *
 from cyclecap.tasks.tables.erw_car import *
 from cyclecap.tasks.tables.going_concern import *

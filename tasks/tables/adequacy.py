@@ -143,6 +143,10 @@ BANK_CAPITAL = table(
         Column("uninsured_share", "fraction", "Uninsured deposits over all deposits", nullable=True),
         Column("uninsured_deposits", "amount", "Its estimated uninsured deposits", nullable=True),
         Column("liquid_assets", "amount", "Cash, and securities for sale at their fair value", nullable=True),
+        Column("leverage_assets", "amount", "The assets that its leverage ratio is measured against"),
+        Column("tier1_for_minimums", "amount", "The Tier 1 at which each ratio would be at its minimum or above"),
+        Column("tier1_for_thresholds", "amount", "The same for the well-capitalised thresholds"),
+        *c.PAYOUT,
     ],
 )
 
@@ -150,7 +154,7 @@ BANK_LOAN_TYPES = table(
     "bank_loan_types",
     "Each loan type's part of what the bank needs",
     key=[c.CERT, c.SERIES],
-    columns=[c.LOANS, Column("share", "fraction", "Its share of what is needed"), c.NEEDED],
+    columns=[c.LOANS, Column("share", "fraction", "Its share of what is needed"), c.NEEDED, *c.USUAL_LOSSES],
 )
 
 BANK_PATH = table(

@@ -186,3 +186,12 @@ CRISIS = [
     Column("crisis_from_bad_loans", "amount", "What its bad loans and last year's charge-offs then add"),
     Column("crisis_from_income", "amount", "What its income then adds; negative if it has any"),
 ]
+PAYOUT = [
+    Column("binding_check", "text", "The check that limits a payout, or sets what must be raised", nullable=True),
+    Column("payout_capacity", "amount", "The most that it could pay out and still have enough", nullable=True),
+    Column("capital_to_raise", "amount", "The Tier 1 that it must add to pass each check of capital", nullable=True),
+]
+USUAL_LOSSES = [
+    Column("own_yearly_loss", "amount", "The mean yearly loss of its own record, on today's loans", nullable=True),
+    Column("yearly_loss", "amount", "The same through a cycle: its reference's mean, or its own if that is higher"),
+]

@@ -39,6 +39,16 @@ RATES = table(
     columns=[c.RATE, Column("adjusted", "flag", "Whether the source is already seasonally adjusted")],
 )
 
+BALANCES = table(
+    "balances",
+    "The balances that rates were worked out from, where a file holds amounts",
+    key=[c.SERIES, c.PERIOD],
+    columns=[
+        Column("balance", "amount", "The loans, with any scale that the file states applied"),
+        Column("lost", "amount", "The charge-offs, for the time that the file gives them for", nullable=True),
+    ],
+)
+
 SERIES = table(
     "series",
     "Each series and its source",

@@ -9,15 +9,13 @@ from cyclecap.report.stored.position import position_of
 from cyclecap.report.words import bank, verdict
 from cyclecap.report.words.wording import DISCLAIMER, Answer
 
-TYPES = pd.DataFrame({"series": ["business", "lease"], "loans": [100e6, 400e6], "share": [0.7, 0.3]})
-
 
 def row(**changes):
     return pd.Series(BANK | changes)
 
 
 def screen(of_the_bank=None, **changes):
-    tables = {"bank_capital": pd.DataFrame([BANK | (of_the_bank or {})]), "bank_loan_types": TYPES, "bank_path": PATH}
+    tables = {"bank_capital": pd.DataFrame([BANK | (of_the_bank or {})]), "bank_path": PATH}
     contents = run([AS_A_BANK | JUDGED | changes], tables, {"scenario": {"name": "2008"}})
     return bank.stored_bank_answers(contents, position_of(contents))
 
@@ -50,11 +48,6 @@ def test_a_sound_banks_screen():
                 "years on average, and 99.50% from the worst point.",
                 "The need rests on its total charge-offs in 30 quarters, and on the industry's cycle.",
             ],
-        ),
-        Answer(
-            "Which loans drive that year's need?",
-            "Business loans",
-            ["Of the need: business loans 70% (20% of loans), leases 30% (80% of loans)."],
         ),
         Answer(
             "And in a replay of 2008?",

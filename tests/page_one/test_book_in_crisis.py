@@ -51,7 +51,7 @@ def test_what_a_book_leaves_out_is_assumed_and_said():
     figures, notes = assessed(BARE)
     assert figures["crisis_chance"][0] == pytest.approx(chance(0.03 * 500 + 5 / 2 + 5 / 4 + 0.004 * 500, 100), rel=1e-3)
     assumed = "1% of loans noncurrent, 1% of loans past due, growth of 25% in three years and no income"
-    assert notes == [("assumed", f"book: lacks figures under [held], so the crisis figure assumes {assumed}")]
+    assert notes == [("assumed", f"book: is taken to have {assumed} for the crisis figure; give your own under [held]")]
 
 
 def test_a_unit_weighs_as_its_loan_type_or_else_as_all_loans():
@@ -65,7 +65,7 @@ def test_a_unit_weighs_as_its_loan_type_or_else_as_all_loans():
 @pytest.mark.parametrize(
     ("held", "crises", "reason"),
     [
-        ({"capital": 100}, [EVEN], "has no assets under [held], so its leverage is not known"),
+        ({"capital": 100}, [EVEN], "gives no assets, so its leverage is not known; add them under [held]"),
         (IN_FULL, [LATER], "has no crisis figure, because no crisis on record was over when its losses end"),
     ],
 )

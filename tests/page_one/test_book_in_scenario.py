@@ -12,7 +12,7 @@ from cyclecap.reference.industry import IndustryLosses
 from cyclecap.scenarios.books import loss_factor, project_books
 
 FIRST = 2010 * 4
-INDUSTRY = IndustryLosses({name: Quarters(FIRST, np.full(24, 0.001)) for name in ("x", "all_loans")}, pd.DataFrame())
+INDUSTRY = IndustryLosses({name: Quarters(FIRST, np.full(32, 0.001)) for name in ("x", "all_loans")}, pd.DataFrame())
 LOSSES = pd.DataFrame(
     {"series": series, "quarter": quarter, "period": period, "loss": loss * (1 + (quarter == 9))}
     for series, loss in (("x", 0.002), ("all_loans", 0.004))
@@ -21,15 +21,21 @@ LOSSES = pd.DataFrame(
 
 
 def test_the_factor_is_five_years_of_losses_over_the_industrys_and_gives_no_credit():
-    own = np.array([[0.5] * 4 + [rate] * 20 for rate in (0.004, 0.0, 0.1, 0.004, 0.001)])
+    own = np.array([[0.5] * 4 + [rate] * 28 for rate in (0.004, 0.0, 0.1, 0.004, 0.001)])
     industry = np.full(own.shape, 0.001)
     own[3, -10:], industry[4] = np.nan, -0.001
     assert loss_factor(own, industry) == pytest.approx([0.12 / 0.06, 1, 3, 0.08 / 0.05, 0.06 / 0.04])
 
 
+def test_a_lump_fades_from_the_factor_and_never_leaves_at_once():
+    by_age = loss_factor(0.02 * np.eye(32)[::-1], np.zeros((32, 32)))
+    assert by_age[:12] == pytest.approx(1.5) and by_age[28:] == pytest.approx(1)
+    assert 0 <= -np.diff(by_age).min() <= 0.5 / 16 + 1e-12 and np.diff(by_age).max() <= 0
+
+
 def series(rate, reference):
-    rates = np.array([0.5] * 4 + [rate] * 20)
-    return History("", 4, range(FIRST, FIRST + 24), rates, rates), reference
+    rates = np.array([0.5] * 4 + [rate] * 28)
+    return History("", 4, range(FIRST, FIRST + 32), rates, rates), reference
 
 
 def test_each_unit_takes_its_loan_types_losses_times_its_own_factor():
@@ -49,8 +55,8 @@ def test_each_unit_takes_its_loan_types_losses_times_its_own_factor():
     assert accounts["pre_provision_income"].groupby("book").sum().to_dict() == {"book": 90, "bare": 0}
     assert [(entry.kind, str(entry)) for entry in notes] == [
         ("skipped", "lost: has no scenario, because 'gone' has no rates in the window"),
-        ("assumed", "bare: has no `assets` under [held], so its leverage ratio is capital over loans"),
-        ("assumed", "bare: has no `pre_provision_income` under [held], so it earns nothing in the scenario"),
+        ("assumed", "bare: gives no assets, so its leverage ratio is capital over loans; add them under [held]"),
+        ("assumed", "bare: is taken to earn nothing in the scenario; give `pre_provision_income` under [held]"),
         ("assumed", "b: takes all US loans' losses in the scenario, since its reference is no loan type"),
     ]
 

@@ -5,47 +5,47 @@ import pandas as pd
 import pytest
 from made_up import AS_A_BANK, BANK, JUDGED, NOT_HELD, PATH, note, position, run, step
 
-from cyclecap.report.pages.front import Figure, about_the_year, front_page
+from cyclecap.report.charts.chart import ORANGE
+from cyclecap.report.pages.front import Figure, front_page
 from cyclecap.report.stored.position import position_of
 from cyclecap.report.words.wording import DISCLAIMER, Answer
+from cyclecap.report.words.year import about_the_year
 from cyclecap.tasks.arima_books import ARIMA
 
 ONE_CRISIS = "The data hold few credit crises, so read 99.9% as a yardstick, not as a proven probability."
 REAL_BANKS = "Going into 2008, real banks' losses passed such a figure several times as often as it claims."
-LOANS_ONLY = "It counts loan losses only, and the one-year need leaves nothing over for a minimum ratio."
+LOANS_ONLY = "It counts loan losses only."
+ELSEWHERE = "The notes list 1 figure from other pages beyond a limit."
 PAPERS_ROW = {"model": "arima", "leading_model": False, "page_one": False, "needed": 25e6}
 SERIES = {"book": "a", "kind": "series", "exposure": 1.0, "needed": 0.08, **NOT_HELD}
 
 
 def test_a_book_without_a_crisis_figure_covers_a_years_loss_and_is_not_called_enough():
-    notes = [note("unchecked", book, "assess_crisis", f"lacks {book}") for book in ("other", "my_book")]
-    front = front_page(run([{}, PAPERS_ROW], {"book_path": PATH.assign(book="my_book")}, notes=notes))
-    assert front.subject == "My book: $500m of loans, with losses to 2019Q4"
+    notes = [note("unchecked", book, "assess_crisis", f"lacks {book}; add it") for book in ("other", "my_book")]
+    front = front_page(run([{}, PAPERS_ROW], notes=notes))
+    assert front.subject == "My book, with losses to 2019Q4"
+    no_verdict = "Whether it would stay above its minimum through a crisis is not known, so there is no verdict."
     assert front.verdict == Answer(
-        "Is the capital enough?",
-        "It covers a year's loss: it holds $70.0m and needs $40.0m",
-        [
-            "Whether it would stay above its minimum through a crisis is not known, so there is no verdict. My book "
-            "lacks my_book.",
-            "The need covers a year's loan losses in all but 1 year in 1,000 (99.9%), over a whole credit cycle. Its "
-            "90% range, for error in the estimates alone, is $30.0m to $55.0m. 25% of it rests on other books' losses.",
-            "To be as safe at the worst point of the cycle takes $60.0m, and to stay a going concern after a bad year "
-            "$50.0m; the paper's model, which knows only this book's record, says $25.0m.",
-            "Basel III's $65.0m (minimum, buffers and expected loss) is enough, even at the worst point of the cycle.",
-        ],
+        "Is the capital enough?", "It covers a year's loss", [f"{no_verdict} It lacks my_book."]
     )
     assert front.figures == [
-        Figure("needed", "Needed for one year", "$40.0m", "8.00% of loans"),
-        Figure("held", "Held", "$70.0m", "14.00% of loans: capital and the allowance"),
-        Figure("headroom", "Headroom", "$30.0m", "in one bad year"),
+        Figure("needed", "Needed for one bad year", "$40.0m", "8.00% of loans"),
+        Figure("held", "Held", "$70.0m", "Tier 1 and the allowance"),
+        Figure("headroom", "Headroom", "$30.0m", "under this check alone"),
     ]
-    assert front.picture.categories[-2:] == [
-        "Its worst year, to 2010Q4",
-        "US banks' worst year on such loans, net, to 2009Q3",
-    ]
-    assert front.scenario.question == "And in the Federal Reserve's severely adverse scenario?"
-    assert front.path.rules == {"Threshold, 5%": 0.05} and front.scope == f"{LOANS_ONLY} {ONE_CRISIS} {REAL_BANKS}"
+    assert front.scope == f"{LOANS_ONLY} {ONE_CRISIS} {REAL_BANKS}"
     assert front.changed.headline == "No earlier run to compare with" and front.limits is None
+    assert front_page(run([{"failed_checks": "basel"}])).verdict.headline.endswith("but fails on Basel III's figure")
+
+
+def test_the_years_need_beside_the_other_figures():
+    assert about_the_year(position_of(run([{}, PAPERS_ROW]))) == [
+        "The need covers a year's loan losses in all but 1 year in 1,000 (99.9%), over a whole credit cycle. Its "
+        "90% range, for error in the estimates alone, is $30.0m to $55.0m. 25% of it rests on other books' losses.",
+        "To be as safe at the worst point of the cycle takes $60.0m, and to stay a going concern after a bad year "
+        "$50.0m; the paper's model, which knows only this book's record, says $25.0m.",
+        "Basel III's $65.0m (minimum, buffers and expected loss) is enough, even at the worst point of the cycle.",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -54,24 +54,60 @@ def test_a_book_without_a_crisis_figure_covers_a_years_loss_and_is_not_called_en
 )
 def test_covering_means_that_it_holds_at_least_what_it_needs(held, words, is_short):
     front = front_page(run([{"held": held, "headroom": held - 40e6}]))
-    assert front.verdict.headline == f"It {words} a year's loss: it holds ${held / 1e6}m and needs $40.0m"
+    assert front.verdict.headline == f"It {words} a year's loss"
     assert front.verdict.worrying == front.figures[2].worrying == is_short
 
 
-def test_a_book_with_a_verdict_leads_with_it_and_with_its_crisis_figure():
-    front = front_page(run([JUDGED], notes=[note("assumed", "my_book", "assess_crisis", "assumes so")]))
-    crisis, year, unchecked = front.verdict.lines
+def test_a_book_with_a_verdict_leads_with_the_check_that_binds():
+    capacity = pd.DataFrame(
+        [{"book": "my_book", "kind": "portfolio", "growth_capacity": 61.99e6, "growth_check": "basel"}]
+    )
+    front = front_page(run([JUDGED], {"capacity": capacity}))
     assert front.verdict.headline.startswith("Enough: ") and not front.verdict.worrying
-    assert crisis.startswith("The chance that it fails or falls under 4% leverage is 2.0%. That is within three years")
-    assert crisis.endswith("(−$9.00m). My book assumes so.") and unchecked.startswith("Not checked")
-    assert year.startswith("It covers a year's loss: it holds $70.0m and needs $40.0m. The need covers")
-    assert len(front.figures) == 6 and front.figures[:3] == [
-        Figure("crisis-needed", "Needed for a crisis", "$50.0m", "Tier 1, for a chance of 5%"),
-        Figure("tier1", "Tier 1", "$64.0m", "its chance is 2.0%"),
-        Figure("crisis-headroom", "Headroom", "$14.0m", "in a crisis"),
+    assert front.verdict.lines == [
+        "Of its checks, Basel III's figure leaves the least headroom. It could pay that out, or grow its loans by "
+        "12.3%, and still pass them all."
     ]
-    short = front_page(run([JUDGED | {"verdict": "short", "failed_checks": "crisis", "crisis_headroom": -1e6}]))
-    assert short.verdict.worrying and short.figures[2].worrying and not short.figures[5].worrying
+    assert front.figures == [
+        Figure("needed", "Needed under Basel III", "$65.0m", "13.00% of loans"),
+        Figure("held", "Held", "$70.0m", "Tier 1 and the allowance"),
+        Figure("headroom", "Headroom", "$5.00m", "could be paid out, by these checks"),
+    ]
+    assert [(check.title, check.detail) for check in front.checks] == [
+        ("Regulatory minimums", "US rules ask for Tier 1 of 4.00% of assets; it has 8.00%."),
+        (
+            "A crisis",
+            "If one like the US ones on record starts now, the chance of failing or falling under 4% leverage in three "
+            "years is 2.0%; 5% is accepted.",
+        ),
+        ("One bad year", "To cover the losses of all but 1 year in 1,000 takes 8.00% of loans; it holds 14.00%."),
+        (
+            "Basel III",
+            "With buffers and expected loss it takes 13.00% of loans; it holds 14.00%. That figure alone would cover "
+            "one bad year.",
+        ),
+        ("Well capitalised", "US rules ask for Tier 1 of 5.00% of assets; it has 8.00%."),
+        (
+            "The scenario",
+            "In the Federal Reserve's severely adverse scenario, its leverage ratio goes from 8.00% to 6.00% at worst, "
+            "1.00 points above the threshold.",
+        ),
+    ]
+    assert front.unchecked == "Not checked: losses on securities and the risk of a run."
+    assert [text for mark in front.picture.marks for text in mark.texts][:3] == ["8.00%", "7.38%", "7.00%"]
+    assert ORANGE not in {mark.colour for mark in front.picture.marks}
+
+
+def test_a_short_book_is_told_what_to_raise():
+    short = front_page(run([JUDGED | {"verdict": "short", "failed_checks": "crisis", "crisis_needed": 80e6}]))
+    assert short.verdict.headline == "Short: it lacks the Tier 1 for a crisis" and short.verdict.worrying
+    assert short.figures == [
+        Figure("needed", "Needed for a crisis", "$80.0m", "10.00% of assets"),
+        Figure("held", "Held", "$64.0m", "Tier 1"),
+        Figure("headroom", "Headroom", "−$16.0m", "to be raised", worrying=True),
+    ]
+    assert [check.title for check in short.checks if not check.passed] == ["A crisis"]
+    assert [mark.colour for mark in short.picture.marks].count(ORANGE) == 1
 
 
 @pytest.mark.parametrize(("held", "is_close"), [(30e6, False), (31e6, True), (54e6, True), (55e6, False)])
@@ -124,10 +160,10 @@ def test_a_book_without_capital_is_told_its_need():
     front = front_page(run([NOT_HELD]))
     assert (front.verdict.question, front.verdict.headline) == ("How much capital?", "It needs $40.0m")
     assert front.figures[1:] == [
-        Figure("held", "Held", "Not given", "add [held] to the config"),
+        Figure("held", "Held", "Not given"),
         Figure("headroom", "Headroom", "Not known"),
     ]
-    assert front.scenario is front.path is None and len(front.verdict.lines) == 3
+    assert not front.checks and front.picture.categories[-1] == "US banks' worst year on such loans, net, to 2009Q3"
 
 
 def test_a_lone_series_is_in_shares_of_its_loans():
@@ -135,8 +171,8 @@ def test_a_lone_series_is_in_shares_of_its_loans():
     front = front_page(run([SERIES], {"statistics": statistics}, {"portfolios": {}}, models=[ARIMA]))
     assert (front.subject, front.verdict.headline) == ("A, with losses to 2018Q2", "It needs 8.00% of its loans")
     assert front.figures[:2] == [
-        Figure("needed", "Needed for one year", "8.00%", "of loans"),
-        Figure("held", "Held", "Not given", "add [portfolios] and [held] to the config"),
+        Figure("needed", "Needed for one bad year", "8.00%", "of loans"),
+        Figure("held", "Held", "Not given"),
     ]
     assert front.scope == f"{LOANS_ONLY} {ONE_CRISIS}"
 
@@ -146,9 +182,8 @@ def test_a_bank():
     notes = [note("thin", "bank 77", "assess_bank"), note("gap", "x", "scenario")]
     tables = {"bank_capital": pd.DataFrame([BANK]), "bank_path": PATH}
     front = front_page(run([AS_A_BANK], tables, {"currency": "€"}, models=[ARIMA], steps=steps, notes=notes))
-    assert front.subject == "Elm Bank (OH, certificate 77) at 2019Q4: $500m of loans"
-    assert front.figures[1].remark == "14.00% of loans: Tier 1 and the allowance"
-    assert front.verdict.lines[-1] == "To count as well capitalised, US rules ask for Tier 1 of at least $65.0m."
+    assert front.subject == "Elm Bank (OH, certificate 77) at 2019Q4"
+    assert front.figures[1].value == "$70.0m" and "Basel III" not in [check.title for check in front.checks]
     assert front.scope == f"{DISCLAIMER} {ONE_CRISIS} {REAL_BANKS}"
     assert [caution.title for caution in front.gravest] == ["Few issuers or banks"]
 
@@ -194,7 +229,7 @@ def test_a_run_on_several_series():
     ]
     assert front.verdict.lines[2:] == [
         "Basel III's capital covers the need.",
-        "For an answer in money, name your loan book under [portfolios], and its capital under [held].",
+        "For a verdict and an answer in money, say what loans and capital you hold.",
     ]
 
 
@@ -226,27 +261,29 @@ def test_a_run_that_did_not_finish_gives_no_figure(error, cause):
 
 
 def breach(subject, model="pooled"):
-    return {"subject": subject, "message": f"{subject}: is too high", "model": model}
+    return {"limit": "max_capital", "subject": subject, "message": f"{subject}: is too high", "model": model}
 
 
 @pytest.mark.parametrize(
     ("breaches", "headline", "lines"),
     [
         ([], "Every limit holds", []),
-        ([breach("a", "arima")], "A limit is breached", ["A: is too high, under the paper's model."]),
-        ([breach("a"), breach("my_book")], "2 figures breach a limit", ["My book: is too high."]),
+        ([breach("my_book", "arima")], "This page's figures are within every limit", [ELSEWHERE]),
+        ([breach("a"), breach("my_book")], "The limit on the need is breached", [ELSEWHERE]),
     ],
 )
 def test_limits(breaches, headline, lines):
     settings = {"limits": {"max_capital": 0.1}, "pooled": {"limits": True}}
     limits = front_page(run(settings=settings, breaches=breaches)).limits
-    assert limits == Answer("Do the limits hold?", headline, lines, bool(breaches))
+    assert limits == Answer("Do the limits hold?", headline, lines, "breached" in headline)
 
 
 def test_limits_that_pass_over_the_leading_model_say_so():
     on_need, on_held = {"limits": {"max_capital": 0.1}}, {"limits": {"min_headroom": 0}, "held": {"my_book": 1}}
-    said = ["Limits on needed capital are checked on the paper's model only."]
+    said = ["The limits on needed capital are not applied to this page's figures."]
     assert front_page(run(settings=on_need)).limits.lines == said
     assert front_page(run(settings=on_held)).limits.lines == []
     assert front_page(run(settings=on_need, models=[ARIMA])).limits.lines == []
-    assert front_page(run([], settings=on_need, breaches=[breach("b")])).limits.lines == ["B: is too high.", *said]
+    assert front_page(run([], settings=on_need, breaches=[breach("b")])).limits.headline.endswith(
+        "breached, by 1 figure"
+    )

@@ -119,7 +119,9 @@ def test_a_books_verdict_is_in_its_headline_its_page_and_its_limits(run, tmp_pat
     assert [breach["message"] for breach in manifest["breaches"]] == [
         "book: the verdict is “short”, below the limit of “watch”"
     ]
-    assert front_page(contents_of(Store(tmp_path / "s"), manifest)).verdict.headline.startswith("Short: it needs $")
+    assert front_page(contents_of(Store(tmp_path / "s"), manifest)).verdict.headline.startswith(
+        "Short: it lacks the Tier 1"
+    )
     assert not [entry for entry in manifest["notes"] if entry["step"] == "assess_crisis"]
 
     manifest, table = run(f"{IN_FULL}capital = {row['crisis_needed']}\n{bad}")
@@ -129,7 +131,7 @@ def test_a_books_verdict_is_in_its_headline_its_page_and_its_limits(run, tmp_pat
 @pytest.mark.parametrize(
     ("first_line", "held", "reason"),
     [
-        ('currency = "$"', "[held]\nbook = 150e6", "has no assets"),
+        ('currency = "$"', "[held]\nbook = 150e6", "gives no assets"),
         ('currency = "€"', f"{IN_FULL}capital = 150e6", "is outside the US"),
         ("outside_us = true", f"{IN_FULL}capital = 150e6", "is outside the US"),
     ],

@@ -73,9 +73,9 @@ def test_a_registered_model_is_in_the_stored_run_and_its_report(cli, tmp_path, r
 
     loss_models.MODELS.pop()  # the report needs only the store
     forget_the_plan()
-    page, workbook = write_reports(Store("cyclecap-store"), manifest)
-    page_one, _, rest = Path(page).read_text().replace("&#39;", "'").partition("<nav>")
-    assert f"the toy model, which knows only this book's record, says {money(needed)}" in page_one
+    page, workbook, _ = write_reports(Store("cyclecap-store"), manifest)
+    rest = Path(page).read_text().replace("&#39;", "'").partition("<nav>")[2]
+    assert f"the toy model, which knows only this book's record, says {money(needed)}" in rest
     assert "Capital for one year's loss under the toy model" in rest and "for the toy model" in rest
     assert {"toy_capital", "toy_basel", "toy_confidence"} <= set(openpyxl.load_workbook(workbook).sheetnames)
     assert "Toy capital for one year" in cli("show", "--verbose").out
@@ -87,4 +87,4 @@ def test_a_new_model_leaves_the_hash_of_every_other_models_steps(register):
     after = {step.name: code_hash(step) for step in whole_plan().steps}
     assert after.keys() - before.keys() == {"assess_toy_capital", "compare_toy_basel", "solve_toy_confidence"}
     changed = {name for name in before if before[name] != after[name]}
-    assert changed == {"backtest_capital", "measure_headroom", "tabulate_headline"}
+    assert changed == {"backtest_capital", "measure_headroom", "tabulate_headline", "tabulate_segments"}

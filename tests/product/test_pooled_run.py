@@ -110,7 +110,7 @@ def test_a_run_that_the_papers_model_cannot_fit_at_all_fails_only_without_the_po
         contents = run(tmp_path, rates[:periods], extra=book)
     assert not contents.rows("coverage") and set(contents["pooled_basel"]["book"]) == {"book", "s0", "s1"}
     page = Path(write_reports(Store(tmp_path / "s"), contents.manifest)[0]).read_text()
-    assert "It needs 0." in page and "The causes: new quarters" in page and "No model, so no capital" not in page
+    assert "It needs 0." in page and "The cause is its new losses" in page and "No model, so no capital" not in page
     with pytest.raises(cyclecap.InputError, match="no series could be fitted"):
         run(tmp_path, rates, "enabled = false")
 

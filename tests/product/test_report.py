@@ -2,14 +2,12 @@ import csv
 import html
 import io
 import re
-import shutil
-from importlib.util import find_spec
 from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
-from support import MATRICES, need, run_directly, shared, synthetic_rates, table_of, write_project
+from support import MATRICES, run_directly, shared, synthetic_rates, table_of, write_project
 
 from cyclecap import sample
 from cyclecap.audit.reports import contents_of, write_reports
@@ -40,18 +38,7 @@ def reported(tmp_path_factory):
         )
     for name in ("rates.csv", "banks.csv", "c.toml"):
         (folder / name).unlink()
-    return folder / "s", manifest, *map(Path, write_reports(Store(folder / "s"), manifest))
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = need(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
-    need(find_spec("playwright"), "playwright")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        yield driver.chromium.launch(executable_path=program, args=flags)
+    return folder / "s", manifest, *map(Path, write_reports(Store(folder / "s"), manifest)[:2])
 
 
 def amount(text):
@@ -63,20 +50,17 @@ def test_page_one_has_the_stores_figures(browser, reported):
     store, manifest, file, _ = reported
     page = browser.new_page()
     page.goto(file.as_uri())
-    stored = table_of(store, manifest, "headroom").query("model == 'pooled'").iloc[0]
+    checks = table_of(store, manifest, "checks").dropna(subset="needed").sort_values("headroom")
     for name in ("needed", "held", "headroom"):
-        assert amount(page.inner_text(f"#{name} strong")) == pytest.approx(stored[name], rel=5e-3)
-    assert page.inner_text(".verdict").startswith("Short: it needs") and stored["headroom"] < 0
-
-    basel = table_of(store, manifest, "pooled_basel").query("kind == 'portfolio' and regime == 'basel3-final'")
-    rates = table_of(store, manifest, "rates").pivot(index="period", columns="series", values="rate")
-    worst_year = (100e6 * rates["=1+1"] + 200e6 * rates["all_loans"]).rolling(4).sum().max()
-    bars = [amount(text) for text in page.locator("#front svg .value").all_text_contents()]
-    assert bars[:4] == pytest.approx([stored["needed"], 12e6, 300e6 * basel["capital"].iloc[0], worst_year], rel=5e-3)
-
+        assert amount(page.inner_text(f"#{name} strong")) == pytest.approx(checks[name].iloc[0], rel=5e-3)
+    assert page.inner_text(".verdict").startswith("Short: ") and checks["headroom"].iloc[0] < 0
+    bars = page.locator("#front svg .value").all_text_contents()
+    assert bars == [f"{tier1 / 280e6:.2%}" for tier1 in (12e6, *(12e6 - checks["headroom"]))]
+    assert page.locator("#checks .worrying").count() == (checks["headroom"] < 0).sum()
+    assert page.locator("#checks li").count() == len(checks) == 6
     text, lowest = page.inner_text("#front"), table_of(store, manifest, "book_scenario")["min_leverage_ratio"][0]
     assert f"{lowest:.2%}" in text and "the data in rates.csv" in text
-    assert page.locator("#front svg").count() == 2 and 1 <= page.locator("#cautions li").count() <= 3
+    assert page.locator("#front svg").count() == 1 and 1 <= page.locator("#cautions li").count() <= 3
 
 
 @pytest.mark.parametrize("paper", ["A4", "Letter"])
@@ -160,7 +144,7 @@ def test_the_workbook_has_numbers_formats_and_no_formula(reported):
     assert not [cell for sheet in book for row in sheet.rows for cell in row if cell.data_type == "f"]
     head, *rows = book["coverage"].rows
     assert [cell.value for cell in head[5:7]] == ["Downturn coverage", "Standard deviation of coverage"]
-    assert book["answers"]["C3"].alignment.wrap_text and book["answers"].row_dimensions[3].height > 45
+    assert book["answers"]["C3"].alignment.wrap_text and book["answers"].row_dimensions[3].height > 30
     assert [row[3].value for row in rows] == pytest.approx(
         table_of(store, manifest, "coverage")["capital"].tolist(), rel=1e-14
     )

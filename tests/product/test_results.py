@@ -6,7 +6,8 @@ from importlib.util import find_spec
 
 import pandas as pd
 import pytest
-from support import INDUSTRY, need, synthetic_rates
+from scipy.stats import norm
+from support import CARDS, INDUSTRY, need, synthetic_rates
 
 import cyclecap
 from cyclecap import CyclecapWarning, InputError, ModelSpec
@@ -124,3 +125,36 @@ def test_without_matplotlib_plot_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(cyclecap.CyclecapError, match=r"\[plot\]"):
         cyclecap.year_capital(RATES).plot()
+
+
+def test_coverage_over_time_is_the_chance_that_each_periods_loss_stays_under_the_capital():
+    fit = cyclecap.fit_rates(
+        cyclecap.read_rates(CARDS), cyclecap.ModelSpec(order="0,1,0"), start="1991Q1", end="2010Q4"
+    )
+    given, at_level = fit.coverage_over_time(capital=0.03), fit.coverage_over_time(0.99)
+    assert given["coverage"].tolist() == pytest.approx(norm.cdf(norm.ppf(0.03), fit.losses["mu"], fit.losses["sigma"]))
+    assert (
+        at_level["coverage"].mean() == pytest.approx(0.99) and given["period"].tolist() == fit.losses["period"].tolist()
+    )
+    assert given.loc[given["coverage"].idxmin(), "period"] in given.summary()
+    assert given._chart().shades and not fit.coverage_over_time(outside_us=True)._chart().shades
+
+
+def test_models_side_by_side_keep_a_row_for_one_that_cannot_be_fitted():
+    rates = synthetic_rates(2, 40).assign(s1=[0.0] * 39 + [0.001])
+    table = cyclecap.compare_models(rates, 0.99, models=["pooled", "arima"]).set_index(["series", "model"])
+    alone = cyclecap.year_capital(rates, 0.99).query("series == 's1'")["capital"].tolist()
+    assert table.loc[("s1", "pooled"), ["capital", "downturn_capital"]].tolist() == alone
+    assert table["capital"].isna().tolist() == [False, False, False, True] and table["caution"].iloc[-1]
+
+
+def test_every_plot_takes_its_axes_by_name_or_by_place():
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("Agg")
+    rates = synthetic_rates(1, 40)
+    fit = cyclecap.fit_rates(rates, cyclecap.Vasicek())
+    tables = cyclecap.year_capital(rates), cyclecap.scenario_losses(), cyclecap.compare_models(rates, models=["pooled"])
+    for result in (fit, fit.coverage_over_time(), *tables):
+        first, second = pyplot.subplots(2)[1]
+        assert result.plot(first) is first and result.plot(ax=second) is second and first.has_data()
+        pyplot.close("all")

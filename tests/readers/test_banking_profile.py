@@ -243,7 +243,7 @@ def test_the_command_and_a_config_read_it(cli, tmp_path):
     (tmp_path / "c.toml").write_text(f'[[rates]]\nfile = "{file.name}"\nbasis = "net"\n')
     (source,) = load_settings(tmp_path / "c.toml").rates
     with collect_notes():
-        pd.testing.assert_frame_equal(_rates({source.key: file}, source), expected(basis="net"))
+        pd.testing.assert_frame_equal(_rates({source.key: file}, source).rates, expected(basis="net"))
 
 
 @pytest.mark.parametrize("basis", ["gross", "net"])

@@ -63,7 +63,7 @@ def test_a_history_notes_what_it_leaves_out():
         (read_scenario, "quarter,unemployment\n2026Q1,5\n2026Q3,6\n", "row 3: quarter 2026Q2 is missing"),
         (read_scenario, "quarter,unemployment\n1,5\n1,6\n", "row 3: duplicate quarter 1, also in row 2"),
         (read_scenario, "quarter,unemployment\n2,5\n3,6\n", "must start at 0 or 1, not 2"),
-        (read_scenario, "date,unemployment\n2026,5\n2027,6\n", "row 2, column 'date': the rows are years"),
+        (read_scenario, "date,unemployment\n2026-01,5\n2026-02,6\n", "row 2, column 'date': the rows are months"),
         (read_scenario, "quarter,unemployment,UNRATE\n1,5,6\n", "are one variable"),
         (read_scenario, "scenario,quarter,unemployment\na,1,5\nb,1,6\n", "holds the scenarios 'a', 'b'"),
         (read_scenario, FED_HEADER + "Actual,2025 Q4,1,5,8,8\n", "give it as --history"),

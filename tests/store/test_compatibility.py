@@ -10,9 +10,6 @@ from forger import Forger
 from stand_in import StandIn
 from support import ROOT, run_directly, tiny_signed_project
 
-from cyclecap.audit.reports import contents_of
-from cyclecap.cli.summary import print_screen
-from cyclecap.storage import runs
 from cyclecap.storage.store import FORMAT, Store
 
 
@@ -63,14 +60,32 @@ def test_a_store_of_0_2_0_opens_whole(cli, store_of_0_2_0):
     assert "book needs $64.4m" in traced and "installed with cyclecap 0.2.0, and not stored" in traced
 
 
-def test_runs_of_0_2_0_give_the_figures_that_that_version_printed(store_of_0_2_0, capsys):
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+def test_released_runs_still_give_every_figure_that_their_version_printed(cli, tmp_path, release):
     def figures(text):
-        return re.findall(r"\$[\d.]+(?:m|bn)|\d+\.\d+%", re.sub(r"; headroom is .*", "", text))
+        return set(re.findall(r"\$[\d.]+(?:m|bn)|\d+\.\d+%", text))
 
-    store = Store("cyclecap-store")
-    for run in store_of_0_2_0:
-        print_screen(contents_of(store, runs.load(store, run)))
-    assert figures(capsys.readouterr().out) == figures((ROOT / "tests/fixtures/store-0.2.0.txt").read_text("utf-8"))
+    shutil.copytree(ROOT / f"tests/fixtures/store-{release}", tmp_path / "cyclecap-store")
+    now = "".join(cli("show", run, "--verbose").out for run in cli.frame("runs")["run_id"])
+    then = (ROOT / f"tests/fixtures/store-{release}.txt").read_text("utf-8")
+    then = re.sub(r"(?m)^The need (rose|fell).*(\n  .*)*", "", then)  # a change is worked out when it is shown
+    assert len(figures(then)) > 25 and figures(then) - figures(now) == set()
+
+
+def test_a_store_of_0_3_0_opens_whole_and_answers_a_what_if(cli, tmp_path):
+    shutil.copytree(ROOT / "tests/fixtures/store-0.3.0", tmp_path / "cyclecap-store")
+    earlier, later, bank, banks = cli.frame("runs")["run_id"].tolist()[::-1]
+    assert cli("verify", "--public-key", ROOT / "tests/fixtures/store-0.3.0.pub").code == 0
+    for run in (later, bank, banks):
+        for name, parts in cli("show", run, "--format", "json").json()["tables"].items():
+            assert len(cli("show", run, name, "--format", "json").json()) == sum(part["rows"] for part in parts)
+        assert cli("report", run).code == 0
+    assert "What is held rose by $2.00m" in " ".join(cli("diff", earlier, later).out.split())
+    for run in (later, bank):
+        asked = cli("what-if", run, "--raise", "1m", "--format", "csv")
+        figures = pd.read_csv(io.StringIO(asked.out), index_col="figure")
+        assert "made by other code" in asked.err
+        assert (figures["after"] - figures["before"])[["needed", "headroom"]].tolist() == pytest.approx([0, 1e6])
 
 
 def test_runs_of_0_2_0_replay_but_for_what_the_changelog_lists(cli, store_of_0_2_0):
@@ -81,4 +96,4 @@ def test_runs_of_0_2_0_replay_but_for_what_the_changelog_lists(cli, store_of_0_2
         return set(results["table"][results["result"] == "different"])
 
     assert differing(bank) == {"bank_capital", "bank_loan_types", "bank_path"}
-    assert {name for name in differing(book) if not name.startswith("pooled_")} == {"headroom"}
+    assert {name for name in differing(book) if not name.startswith("pooled_")} == {"headroom", "basel_comparison"}

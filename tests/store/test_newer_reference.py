@@ -136,7 +136,7 @@ def test_with_the_industrys_download_failing_the_page_status_and_one_alert_say_h
         manifest = run_directly("c.toml", STORE)
         said = f"losses end in 2025Q4, {lag} before your data, and the download failed. Run `cyclecap sync`"
         caution = front_page(contents_of(Store(STORE), manifest)).gravest[0]
-        assert manifest["status"] == "completed" and said in caution.text and said in warnings()[0]
+        assert manifest["status"] == "completed" and said in caution.for_the_analyst and said in warnings()[0]
     assert [post["event"] for post in fdic.posts] == ["warning"] and "end in 2025Q4" in fdic.posts[0]["text"]
     Health(Store(STORE).location, "b", Limits()).succeeded("poll", "")
     assert "warning: the US industry's losses end in 2025Q4" in cli("status").out
@@ -178,7 +178,7 @@ def test_a_run_on_local_files_asks_nobody_but_takes_what_sync_has_kept(cli, fdic
     assert cli.frame("sync", "--config", config)["name"].tolist() == ["fdic:industry"]
     second = run_directly(config, STORE)
     assert "outdated" not in [entry["kind"] for entry in second["notes"]]
-    assert "The causes: new industry data" in front_page(contents_of(Store(STORE), second)).changed.lines[0]
+    assert "The cause is new industry data" in front_page(contents_of(Store(STORE), second)).changed.lines[0]
 
 
 @pytest.mark.parametrize("more", ["", "[reference]\ndownload = false\n"])

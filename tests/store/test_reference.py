@@ -42,6 +42,9 @@ def test_the_manifest_names_it_the_evidence_holds_it_and_the_need_is_traced_to_i
     found = cli("explain", "latest", "needed", "--format", "json").json()
     assert found["headline"]["needed"] == needed == pytest.approx(sum(part["needed"] for part in found["parts"]))
     assert {step["table"] for step in found["steps"]} == {
+        "exposures",
+        "series",
+        "balances",
         "pooled_capital",
         "pooled_rates",
         "pooled_references",
@@ -78,7 +81,7 @@ def test_new_reference_data_is_a_cause_of_its_own_and_no_change_of_code(cli, tmp
     assert "assess_pooled_capital" in computed(second) and "fit_series" not in computed(second)
     changes = cli.frame("diff", first["run_id"], "latest").query("table == 'pooled_capital'")
     assert changes["change"].all() and changes["industry_data"].tolist() == pytest.approx(changes["change"].tolist())
-    assert "The causes: new industry data" in front_page(contents_of(Store("cyclecap-store"), second)).changed.lines[0]
+    assert "The cause is new industry data" in front_page(contents_of(Store("cyclecap-store"), second)).changed.lines[0]
     assert cli("replay", first["run_id"], "--tolerance", 0).code == 0
 
 

@@ -1,17 +1,19 @@
 """Is a bank's capital enough? From the FDIC's rows, for one bank or all, from end to end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from cyclecap import periods
+from cyclecap.arrays import Floats
 from cyclecap.banks.adequacy import screen
 from cyclecap.banks.adequacy.in_crisis import banks_in_crisis
 from cyclecap.banks.adequacy.income import pre_provision_income
 from cyclecap.banks.adequacy.liquidity import securities_and_runs
-from cyclecap.banks.adequacy.loss_history import BankLossHistory, first_counted, lenders_at, rows_at
+from cyclecap.banks.adequacy.loss_history import BankLossHistory, first_counted, industry_rates, lenders_at, rows_at
 from cyclecap.banks.adequacy.need import capital_needed, shares_of_need
+from cyclecap.banks.adequacy.peers import nearest_peers, yearly_history
 from cyclecap.banks.adequacy.ratios import RATIOS, leverage_assets, reported_ratios
 from cyclecap.banks.finding import assessment_date
 from cyclecap.banks.growth import GROWTH_YEARS
@@ -25,7 +27,7 @@ from cyclecap.reference.industry import IndustryLosses
 from cyclecap.scenarios.books import loss_factor
 from cyclecap.scenarios.projection import Projected, Projection, project
 from cyclecap.text import counted
-from cyclecap.verdict import checks, crisis
+from cyclecap.verdict import capacity, checks, crisis
 
 COLUMNS = [
     *("cert", "name", "loans", "capital_rate", "downturn_capital_rate", "needed", "held", "headroom", "coverage"),
@@ -37,6 +39,7 @@ COLUMNS = [
     *("property_to_capital", "property_growth", "construction_screen", "property_screen"),
     *(*checks.COLUMNS, *crisis.FIGURES, "crisis_lacks", "meets_minimums", "is_community_bank"),
     *("unrealised_loss", "marked_leverage_ratio", "uninsured_share", "uninsured_deposits", "liquid_assets"),
+    *("leverage_assets", "tier1_for_minimums", "tier1_for_thresholds", *capacity.PAYOUT),
 ]
 FEW_PEERS = 20
 # The industry's loss rates are mostly the largest banks'. A bank is taken to lose half of them with loans of $100m or
@@ -53,12 +56,16 @@ class Assessment:
         loan_types: For the one bank asked about, a row a loan type: its `loans`, and its part of what is `needed`.
         path: For that bank, its capital in each quarter of the scenario.
         losses: For that bank, its loss `rate` in each `period`, beside the `industry_rate` of its mix.
+        history: With all banks in detail, each one's figures in each of the last ten years.
+        peers: Likewise, the banks of any state that are most like each.
     """
 
     banks: pd.DataFrame
-    loan_types: pd.DataFrame
-    path: pd.DataFrame
-    losses: pd.DataFrame
+    loan_types: pd.DataFrame = field(default_factory=pd.DataFrame)
+    path: pd.DataFrame = field(default_factory=pd.DataFrame)
+    losses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    peers: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def _lenders(rows: pd.DataFrame, quarter: str, cert: str | None) -> pd.DataFrame:
@@ -95,17 +102,16 @@ def _standing(
 
 
 def _asked_about(table: pd.DataFrame, cert: str | None, state: str | None) -> pd.Series:
-    """Which of the ranked banks are to be assessed."""
+    """Which of the ranked banks are to be assessed: one, or those of every state, whichever is to be shown."""
     if cert is not None:
         is_wanted = table["cert"] == cert
         if (peers := table["peers"][is_wanted].iloc[0]) < FEW_PEERS:
             note(Kind.THIN, f"bank {cert}", f"has only {counted(peers, 'peer')} in the rows, so its rank says little")
         return is_wanted
-    is_wanted = pd.Series(True, table.index) if state is None else table["state"] == state
-    if not is_wanted.any():
+    if state is not None and not (table["state"] == state).any():
         states = listed(sorted(set(table["state"]) - {""})) or "none"
         raise InputError(f"no bank in the rows is in the state {state}; they name {states}")
-    return is_wanted
+    return pd.Series(True, table.index)
 
 
 def _note_evidence(history: BankLossHistory, now: pd.DataFrame, subject: str, industry: IndustryLosses) -> None:
@@ -137,6 +143,14 @@ def _note_evidence(history: BankLossHistory, now: pd.DataFrame, subject: str, in
         note(Kind.ASSUMED, subject, f"before {FIRST_YEAR}Q4, the model's coefficients rest on later data, to then")
 
 
+def _usual_losses(loans: Floats, history: BankLossHistory, industry: IndustryLosses) -> dict[str, Floats]:
+    """A year's mean loss on each type: the bank's own, shared out as the industry's falls, and through the cycle."""
+    of_the_industry = 4 * loans * np.nanmean(industry_rates(industry, history.grid), axis=1)
+    own_total = 4 * loans.sum() * max(np.nanmean(history.rates[0]), 0) if history.usable[0] else np.nan
+    own = own_total * of_the_industry / of_the_industry.sum()
+    return {"own_yearly_loss": own, "yearly_loss": np.fmax(own, of_the_industry)}
+
+
 def _one_banks_tables(
     now: pd.DataFrame, history: BankLossHistory, needed: float, level: float, reference: ReferenceData
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -145,6 +159,7 @@ def _one_banks_tables(
     types = pd.DataFrame(
         {"cert": cert, "series": LOAN_TYPES, "loans": loans, "share": shares, "needed": shares * needed}
     )
+    types = types.assign(**_usual_losses(loans, history, reference.industry))
     labels = [periods.label(4, number) for number in history.grid]
     losses = pd.DataFrame(
         {"cert": cert, "period": labels, "rate": history.rates[0], "industry_rate": history.peers_now[0]}
@@ -199,6 +214,7 @@ def assess_banks(
     level: float = 0.999,
     tolerance: float = crisis.DEFAULT_TOLERANCE,
     projection: Projection | None = None,
+    in_detail: bool = True,
 ) -> Assessment:
     """Assess one bank among the others, or all of them. Only a bank's rank depends on the other banks in the rows.
 
@@ -208,10 +224,11 @@ def assess_banks(
         reference: The industry's losses, and the models' coefficients.
         who: A certificate number or part of a name; by default every bank.
         as_of: The quarter; by default the last that the bank, or any bank, reports.
-        state: Only the banks of this state, which keep their ranks among all.
+        state: Only the banks of this state are returned. Their ranks and peers are among all.
         level: The coverage target for a year's loss.
         tolerance: The chance that the Tier 1 needed for a crisis leaves.
         projection: The assumptions with which capital is rolled through the scenario.
+        in_detail: Whether to work out the tables beside `banks`.
     """
     cert, quarter = assessment_date(rows, who, as_of, state)
     rows, terms = rows[rows["period"].between(first_counted(quarter), quarter)], projection or Projection()
@@ -235,8 +252,16 @@ def assess_banks(
     ]
     table = pd.concat(parts, axis=1)
     table = table.join(_verdicts(table, terms.leverage_threshold))
+    as_lenders = table.assign(book=table["cert"], kind="bank")
+    table = table.join(capacity.payouts(as_lenders, capacity.check_table(as_lenders, terms.leverage_threshold)))
     banks = table.sort_values(["rank", "cert"], ignore_index=True)[COLUMNS]
+    shown = banks if state is None or cert is not None else banks[banks["state"] == state].reset_index(drop=True)
+    if not in_detail:
+        return Assessment(shown)
     if cert is None:
-        return Assessment(banks, pd.DataFrame(), pd.DataFrame(), pd.DataFrame())
+        past = yearly_history(rows, quarter)
+        past_shown, peers = (each[each["cert"].isin(shown["cert"])] for each in (past, nearest_peers(now, banks, past)))
+        return Assessment(shown, history=past_shown, peers=peers)
+
     types, losses = _one_banks_tables(now, history, table["needed"].iloc[0], level, reference)
     return Assessment(banks, types, projected.path().reset_index(drop=True).assign(cert=cert), losses)

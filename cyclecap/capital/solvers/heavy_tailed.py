@@ -10,8 +10,8 @@ from copy import deepcopy
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from cyclecap.arrays import Floats, Ints
-from cyclecap.capital.solvers.joint import Crossing, JointLoss, density, pairs_of
+from cyclecap.arrays import Floats, Ints, for_each_block
+from cyclecap.capital.solvers.joint import MOST_VALUES, Crossing, JointLoss, density, pairs_of
 from cyclecap.models.cycle import without_blurred
 from cyclecap.models.innovations import rare_mixing
 from cyclecap.seeds import REPLICATES, normal_points
@@ -19,20 +19,32 @@ from cyclecap.seeds import REPLICATES, normal_points
 _REACH = 9.0  # of the factor; the tail beyond is 1e-19
 _PILOT = 4  # points a replicate
 _THINNING = 8  # an origin that matters little gets this many times fewer points
+_STEADY = 16  # times the points, at the first try for the capital of the whole cycle
 _MATTERS = 0.7  # the share of the mean shortfall that the origins with every point must make up
 _NEAR_THE_WORST = 0.4  # an origin with this share of the worst one's shortfall might be the worst
 
 
 def _thresholds(base: Floats, slope: Floats, shares: Floats, target: float, start: Floats) -> tuple[Floats, Floats]:
     """For each pair, the factor at which Φ⁻¹(Σ shares · Φ) meets the target, and how fast it rises there."""
+    threshold, rise = np.empty(len(start)), np.empty(len(start))
+
+    def solve(rows: slice) -> None:
+        threshold[rows], rise[rows] = _in_brackets(base[rows], slope[rows], shares, target, start[rows])
+
+    for_each_block(solve, len(start))
+    return threshold, rise
+
+
+def _in_brackets(base: Floats, slope: Floats, shares: Floats, target: float, start: Floats) -> tuple[Floats, Floats]:
     threshold, rise = np.clip(start, -_REACH, _REACH), np.empty(len(start))
     low, high = np.full(len(start), -np.inf), np.full(len(start), np.inf)
     rows = np.arange(len(start))
     for turn in range(200):
         at = threshold[rows]
-        probits = base[rows] + slope[rows] * at[:, None]
+        slopes = slope.take(rows, axis=0)
+        probits = base.take(rows, axis=0) + slopes * at[:, None]
         reached = ndtri(np.clip(ndtr(probits) @ shares, 1e-300, 1 - 1e-16))
-        rise[rows] = (density(probits) * slope[rows]) @ shares / density(reached) + 1e-12
+        rise[rows] = (density(probits) * slopes) @ shares / density(reached) + 1e-12
         below = reached < target
         low[rows[below]], high[rows[~below]] = at[below], at[~below]
         aimed = np.clip(at + (target - reached) / rise[rows], -_REACH, _REACH)
@@ -50,6 +62,12 @@ class HeavyLoss(JointLoss):
     """A `JointLoss` whose paths have heavy tails."""
 
     precise = 0.008
+
+    def _tries(self, rule: str) -> tuple[int, ...]:
+        """Over all origins, few points can seem precise by chance, and the figure would then jump between quarters."""
+        is_affordable = _STEADY * self.points * self.mean.size <= MOST_VALUES
+        tries = super()._tries(rule)
+        return (_STEADY * self.points, tries[-1]) if rule != "downturn" and is_affordable else tries
 
     def _refined(self, gross: float, rule: str | None, level: float, points: int) -> Crossing:
         """Every origin reaches the tail, so each gets some points, and those that matter most get them all."""
@@ -79,17 +97,18 @@ class HeavyLoss(JointLoss):
         slope, share = mixing[drawn] * self.slopes[origin], weight[drawn] / counts[origin]
 
         whole = self.weights.sum()
-        target, threshold = ndtri(min(gross / whole, 1 - 1e-12)), np.zeros(len(cell))
+        target = ndtri(min(gross / whole, 1 - 1e-12))
+        threshold = (target - base @ self.weights / whole) / (slope @ self.weights / whole)  # if the units were alike
         for _ in range(100):
             threshold, rise = _thresholds(base, slope, self.weights / whole, target, threshold)
             step = 0.0 if rule is None else self._step(threshold, rise, origin, share, rule, level)
-            if abs(step) < 1e-9:
+            target, threshold = target + step, threshold + np.clip(step / rise, -2, 2) * (np.abs(threshold) < _REACH)
+            if abs(step) < 1e-5:  # which leaves it exact to about 1e-10
                 steepness = rise * density(np.array(target)) / ndtr(target)
                 found = gross if rule is None else float(whole * ndtr(target))
                 return Crossing(
                     self.paths, self.chances, self.blurred, found, cell, share, base, slope, threshold, steepness
                 )
-            target, threshold = target + step, threshold + np.clip(step / rise, -2, 2)
         raise ArithmeticError("the joint loss quantile did not converge")
 
     def _step(self, threshold: Floats, rise: Floats, origin: Ints, share: Floats, rule: str, level: float) -> float:

@@ -31,7 +31,7 @@ _PILOT = 2  # points a replicate, for periods whose tail is negligible
 _NEGLIGIBLE = 1e-5  # of the worst period's tail
 _REACH = 30.0  # of s*
 _MORE_POINTS = 8  # times as many, at each of at most two further tries
-_MOST_VALUES = 20_000_000  # origins times points times columns, in a further try
+MOST_VALUES = 20_000_000  # origins times points times columns, in a further try
 
 
 def density(x: Floats) -> Floats:
@@ -204,13 +204,18 @@ class JointLoss:
 
     def at_level(self, rule: str, level: float) -> Crossing:
         """Where it meets the capital that a rule needs at a level."""
-        crossing = self._refined(float((ndtr(self.mean) @ self.weights).max()), rule, level, self.points)
-        self._points_of_last_level = self.points
-        for points in (self.points * _MORE_POINTS, self.points * _MORE_POINTS**2):
-            if crossing.capital_error(rule) <= self.precise * crossing.gross or points * self.mean.size > _MOST_VALUES:
+        first, *further = self._tries(rule)
+        crossing = self._refined(float((ndtr(self.mean) @ self.weights).max()), rule, level, first)
+        self._points_of_last_level = first
+        for points in further:
+            if crossing.capital_error(rule) <= self.precise * crossing.gross or points * self.mean.size > MOST_VALUES:
                 break
             crossing, self._points_of_last_level = self._refined(crossing.gross, rule, level, points), points
         return crossing
+
+    def _tries(self, rule: str) -> tuple[int, ...]:
+        """The points to take, until the capital is precise."""
+        return self.points, self.points * _MORE_POINTS, self.points * _MORE_POINTS**2
 
     def _remainder(self, points: int) -> Floats:
         """(REPLICATES, points of each, columns) draws of the remainder."""

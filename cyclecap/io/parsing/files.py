@@ -29,6 +29,10 @@ _TABLE_FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|json|parquet)$", re.IGNORECASE)
 _ABOUT_FILE = re.compile(r"read.?me|licen[cs]e|metadata|__MACOSX|(^|/)\.", re.IGNORECASE)
 
 
+class SeveralTablesError(InputError):
+    """More than one sheet holds the kind of table that is wanted."""
+
+
 @dataclass(frozen=True)
 class RawFile:
     """Bytes as received, with the name that messages use."""
@@ -135,7 +139,8 @@ def table_among(found: list[Sheet], source: str, locate: Callable[[Sheet], Table
     if not tables:
         raise InputError(f"{source}: found no {wanted}; the file starts with: {found[0].opening()}. {SAY_WHERE}")
     if len(tables) > 1:
-        raise InputError(f"{source}: sheets {listed(t.body.name for t in tables)} all hold data; choose with --sheet")
+        names = listed(table.body.name for table in tables)
+        raise SeveralTablesError(f"{source}: sheets {names} all hold data; choose with --sheet")
     if len(found) > 1:
         note(Kind.SKIPPED, source, f"read sheet '{tables[0].body.name}'; the others hold no such table")
     return tables[0]

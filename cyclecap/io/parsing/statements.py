@@ -85,6 +85,12 @@ def says_year_to_date(text: str) -> bool:
     return bool(re.search(_YEAR_TO_DATE, _plain(text)))
 
 
+def says_total(name: str) -> bool:
+    """Whether a series' name means all the loans, and not one kind of them."""
+    words = r"(grand |portfolio )?total( (gross )?loans( (and|&) leases)?| portfolio)?|all( loans)?|sum"
+    return bool(re.fullmatch(words, " ".join(without_statements(name).lower().split())))
+
+
 def other_span(text: str) -> str | None:
     """The words in which a title says that rates of default or migration are not for one year."""
     match = re.search(_OTHER_SPAN, _plain(text).strip())

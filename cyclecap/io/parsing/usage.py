@@ -63,6 +63,18 @@ def tables_read() -> Iterator[list[Usage]]:
         _watchers.reset(token)
 
 
+@contextmanager
+def tables_set_aside() -> Iterator[None]:
+    """The tables found inside the block count as read only if it ends without an error."""
+    counts = [(found, len(found)) for found in _watchers.get()]
+    try:
+        yield
+    except InputError:
+        for found, count in counts:
+            del found[count:]
+        raise
+
+
 def _check_heeded(options: ReadOptions, tables: list[Usage]) -> None:
     heeded = {entry for usage in tables for entry in usage.heeded}
     source = tables[0].source if tables else "the file"

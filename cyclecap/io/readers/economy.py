@@ -31,7 +31,7 @@ _NAMES = {
     ),
 }
 VARIABLES = tuple(_NAMES)
-_DATES = ("quarter", "date", "period", "observation_date")
+_DATES = ("quarter", "date", "period", "observation_date", "year")
 _LABELS = ("scenario", "scenario_name")
 _HISTORY_LABELS = ("actual", "history", "historic", "historical")
 _UNIT_IN_HEADER = re.compile(r"\s*[(\[](level|index|%|percent)[)\]]$|[\s_](pct|percent)$", re.IGNORECASE)
@@ -48,6 +48,7 @@ class MacroPath:
         levels: (quarters, VARIABLES): unemployment in percent, and the two price indices. NaN for a missing variable.
         before: The levels in the quarter before the first, where the source gives them.
         labelled: Whether the source names its scenario, so that every quarter is known to belong to it.
+        assumes_start: Whether the first of its yearly rows was taken for the starting levels, unmarked.
     """
 
     name: str
@@ -55,6 +56,7 @@ class MacroPath:
     levels: Floats
     before: Floats | None = None
     labelled: bool = False
+    assumes_start: bool = False
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ def read_scenario(file: File, *, options: ReadOptions | None = None, named: str 
     """A scenario: a column of quarters, and one for any of `VARIABLES`.
 
     Quarters are dates, or are counted from 1. Starting levels may be given in a row for quarter 0, or in rows whose
-    scenario is "Actual" or "history".
+    scenario is "Actual" or "history". Rows may be years instead, and the first then gives the starting levels.
 
     Args:
         file: A table in any format that cyclecap reads.
@@ -105,10 +107,13 @@ def read_scenario(file: File, *, options: ReadOptions | None = None, named: str 
     elif len(names) > 1:
         raise InputError(f"{table.source}: holds the scenarios {listed(map(repr, names))}; keep one in a file")
 
-    dated, quarters = _quarters(table)
-    order = _in_order(table, quarters, dated)
-    if not dated:
-        past = past | (quarters == 0)
+    dated, per_year, quarters = _periods(table)
+    order = _in_order(table, quarters, dated, per_year)
+    assumes_start = per_year == 1 and dated and not past.any()
+    if assumes_start or not dated:
+        past = past | (quarters == (quarters.min() if dated else 0))
+    if past.all() or (per_year == 1 and not past.any()):
+        raise InputError(f"{table.source}: needs a row for the starting levels, and then a row for each later period")
     first = int(quarters[~past].min())
     table.refuse(past & (quarters > first), table.require(*_DATES), "is marked as history, but follows the scenario")
     if not dated and first != 1:
@@ -124,7 +129,22 @@ def read_scenario(file: File, *, options: ReadOptions | None = None, named: str 
         raise InputError(f"{table.source}: has no values for {listed(columns)}")
     in_time, earlier = levels[order], int(past.sum())
     before = in_time[earlier - 1] if earlier else None
-    return MacroPath(table.source, first if dated else None, in_time[earlier:], before, labelled=names != [""])
+    if per_year == 1:
+        note(
+            Kind.ASSUMED,
+            table.source,
+            "its years are taken as year-end levels, joined by straight lines, and the first as the start",
+        )
+        first, ahead = 4 * first, _by_quarter(in_time[earlier - 1 :])
+    else:
+        ahead = in_time[earlier:]
+    return MacroPath(table.source, first if dated else None, ahead, before, names != [""], assumes_start)
+
+
+def _by_quarter(year_ends: Floats) -> Floats:
+    """The levels in each quarter after the first of these."""
+    known, wanted = 4 * np.arange(len(year_ends)), np.arange(1, 4 * len(year_ends) - 3)
+    return np.column_stack([np.interp(wanted, known, levels) for levels in year_ends.T])
 
 
 def read_economy(file: File, *, options: ReadOptions | None = None) -> MacroHistory:
@@ -143,10 +163,10 @@ def read_economy(file: File, *, options: ReadOptions | None = None) -> MacroHist
         note(Kind.SKIPPED, table.source, f"the rows of {scenarios} are not history, and are left out")
         table = table.take(past)
 
-    dated, quarters = _quarters(table)
-    if not dated:
-        raise InputError(f"{table.place(0, table.require(*_DATES))}: a history needs dates, such as 2007Q4")
-    order = _in_order(table, quarters, dated)
+    dated, per_year, quarters = _periods(table)
+    if not dated or per_year != 4:
+        raise InputError(f"{table.place(0, table.require(*_DATES))}: a history needs dates of quarters, such as 2007Q4")
+    order = _in_order(table, quarters, dated, per_year)
     levels, columns = _levels(table)
     if missing := [variable for variable in VARIABLES if variable not in columns]:
         raise InputError(f"{table.source}: a history needs the column '{missing[0]}' or '{_NAMES[missing[0]][1]}'")
@@ -195,26 +215,28 @@ def _labels(table: Table) -> tuple[np.ndarray, Bools]:
     return np.array(labels, object), np.array([key(label) in _HISTORY_LABELS for label in labels])
 
 
-def _quarters(table: Table) -> tuple[bool, Ints]:
-    """Whether the rows are dated; and each one's quarter, or its count."""
+def _periods(table: Table) -> tuple[bool, int, Ints]:
+    """Whether the rows are dated; how many make a year; and each one's period, or its count."""
     column = table.require(*_DATES)
     counts = [re.fullmatch(r"(?:P?Q ?)?(\d{1,2})(?:[.,]0+)?", text, re.IGNORECASE) for text in table.text(column)]
     if 2 * sum(map(bool, counts)) > len(counts):
         table.refuse(np.array([not found for found in counts]), column, "is not a count of quarters like the others")
-        return False, np.array([int(found[1]) for found in counts if found])
-    per_year, numbers = read_periods(table, column)
-    if per_year != 4:
-        raise InputError(
-            f"{table.place(0, column)}: the rows are {'years' if per_year == 1 else 'months'}, not quarters"
+        return (
+            False,
+            1 if key(table.header[column]) == "year" else 4,
+            np.array([int(found[1]) for found in counts if found]),
         )
-    return True, numbers
+    per_year, numbers = read_periods(table, column)
+    if per_year == 12:
+        raise InputError(f"{table.place(0, column)}: the rows are months, not quarters or years")
+    return True, per_year, numbers
 
 
-def _in_order(table: Table, quarters: Ints, dated: bool) -> Ints:
+def _in_order(table: Table, quarters: Ints, dated: bool, per_year: int) -> Ints:
     """The rows in order of time. Refuses a quarter that is repeated or missing."""
 
     def spelt(quarter: int) -> str:
-        return f"quarter {periods.label(4, quarter) if dated else quarter}"
+        return f"{'year' if per_year == 1 else 'quarter'} {periods.label(per_year, quarter) if dated else quarter}"
 
     table.refuse_repeats(quarters, lambda row: spelt(int(quarters[row])))
     order = np.argsort(quarters)

@@ -20,6 +20,7 @@ from cyclecap.models.pooled.need import FEWEST_PERIODS, NEXT_TO_NO_LOSS
 from cyclecap.models.pooled.series import HIGHEST_CORRELATION, PooledSeries, likeness, prior_correlation
 from cyclecap.models.pooled.states import FEWEST_STATES, States
 from cyclecap.notes import Kind, note
+from cyclecap.portfolios import EVERY_SERIES
 from cyclecap.quarters import Quarters
 from cyclecap.reference.bundled import bundled_reference
 from cyclecap.reference.coefficients import FIRST_YEAR, Coefficients
@@ -27,7 +28,6 @@ from cyclecap.reference.data import ReferenceData
 from cyclecap.reference.industry import CARRIED, carried_on
 from cyclecap.reference.loan_types import ALL_LOANS
 
-EVERY_SERIES = "*"
 US_TYPE = "us:"  # before a reference, it means the loan type although a series of the user's has that name
 _GRID_FROM = 1984 * 4
 _BLOCK = 500  # series; few enough for their arrays to stay in the processor's cache

@@ -11,7 +11,16 @@ from cyclecap.recessions import us_recessions
 from cyclecap.report.charts.chart import BLUE, GREEN, GREY, ORANGE, PALE, PURPLE, Chart, as_percent
 from cyclecap.report.stored.contents import MOST_ROWS, Contents
 from cyclecap.report.stored.position import LATEST_BASEL, Position, position_of
-from cyclecap.report.stored.rows import basel_verdicts, parts_of_need, scenario_path, series_needs, solvency, year_needs
+from cyclecap.report.stored.rows import (
+    basel_verdicts,
+    parts_of_need,
+    scenario_path,
+    series_needs,
+    solvency,
+    weakest_series,
+    year_needs,
+)
+from cyclecap.report.words.checks import TITLES
 from cyclecap.report.words.labels import SCENARIO_NAMES
 from cyclecap.report.words.wording import capitalised
 from cyclecap.text import counted, display, money, percent
@@ -25,8 +34,10 @@ def years_of(labels: Iterable[str]) -> np.ndarray:
     return np.array([(period.number + 0.5) / period.per_year for period in map(periods.parse, labels)])
 
 
-def through_time(title: str, from_zero: bool = True) -> Chart:
-    """Empty axes of years, with US recessions shaded."""
+def through_time(title: str, has_us_cycle: bool, from_zero: bool = True) -> Chart:
+    """Empty axes of years, with US recessions shaded if they mean something there."""
+    if not has_us_cycle:
+        return Chart(title, from_zero=from_zero, x_format=_whole_year)
     recessions = us_recessions()
     spans = list(zip(years_of(recessions["first_month"]), years_of(recessions["last_month"]), strict=True))
     return Chart(f"{title} (US recessions shaded)", shades=spans, from_zero=from_zero, x_format=_whole_year)
@@ -44,8 +55,8 @@ def _some(title: str, shown: int, total: int, which: str) -> str:
     return title if shown == total else f"{title} (the {shown} {which} of {total:,})"
 
 
-def beside(p: Position) -> Chart:
-    """The need beside what is held, Basel's figure and the worst year on record."""
+def beside(p: Position, in_money: bool = True) -> Chart:
+    """The need beside what is held, Basel's figure and the worst year on record; in money, or as shares of loans."""
     bars = [
         (f"Needed for {p.span}", p.needed, BLUE),
         ("Held", p.held, ORANGE if p.headroom < 0 else GREEN),
@@ -56,11 +67,33 @@ def beside(p: Position) -> Chart:
         if len(losses):
             bars.append((f"{whose}, to {losses.idxmax()}", max(losses.max(), 0) * p.exposure, PALE))
     bars = [(name, amount, colour) for name, amount, colour in bars if not math.isnan(amount)]
-    title = "The need in perspective" + (", on today's loans" if p.is_in_money else ", as a share of loans")
+    title = "The need in perspective" + (
+        ", on today's loans" if in_money and p.is_in_money else ", as a share of loans"
+    )
     chart = _rows(title, [name for name, _, _ in bars])
     for row, (_, amount, colour) in enumerate(bars):
-        chart.add("bars", [amount / p.exposure], [row], colour, texts=[p.shown(amount)])
+        chart.add("bars", [amount / p.exposure], [row], colour, texts=[(p.shown if in_money else p.of_loans)(amount)])
     return chart
+
+
+def at_a_glance(p: Position) -> Chart:
+    """Page one's picture, with no amount of money: the Tier 1 that each check needs, under what is held."""
+    if p.checks.empty or (checks := p.checks.dropna(subset="needed").sort_values("headroom")).empty:
+        return beside(p, in_money=False)
+    tier1, assets = checks[["tier1", "assets"]].iloc[0]
+    bars = [("Tier 1 held", tier1, GREEN if checks["passed"].all() else GREY)]
+    bars += [(TITLES[row.check], tier1 - row.headroom, BLUE if row.passed else ORANGE) for row in checks.itertuples()]
+    whole = "loans" if assets == p.exposure else "assets"
+    chart = _rows(f"The Tier 1 that each check needs, as a share of {whole}", [name for name, _, _ in bars])
+    for row, (_, amount, colour) in enumerate(bars):
+        chart.add("bars", [amount / assets], [row], colour, texts=[percent(amount / assets)])
+    return chart
+
+
+def perspective(c: Contents) -> Iterator[Chart]:
+    """The leading book's need `beside` its yardsticks."""
+    if (p := position_of(c)) is not None and p.holds_capital:  # otherwise page one has it
+        yield beside(p)
 
 
 def capital_path(path: pd.DataFrame, threshold: float) -> Chart:
@@ -88,7 +121,7 @@ def drivers(c: Contents) -> Iterator[Chart]:
 
 def loss_history(p: Position) -> Chart:
     """A book's losses through time, under its need."""
-    chart = through_time("Losses over the past year, as a share of loans")
+    chart = through_time("Losses over the past year, as a share of loans", p.has_us_cycle)
     chart.rules = {f"Needed, {p.of_loans(p.needed)}": p.needed / p.exposure}
     for losses, colour, label in ((p.industry_losses, PALE, "all US banks, on such loans"), (p.losses, BLUE, p.name)):
         if len(losses):
@@ -164,17 +197,20 @@ def back_test(c: Contents) -> Iterator[Chart]:
         yield past_capital(table[table["series"] == name], c.name(name) + remark)
 
 
-def falling_coverage(c: Contents) -> Iterator[Chart]:
-    """The paper's picture, for the series whose coverage falls furthest."""
-    if not c.rows("coverage"):
-        return
-    row = c.top("coverage", "unconditional").nsmallest(1, "downturn_coverage").iloc[0]
-    vectors = c.tables.read("coverage_vectors", [row["series"]])
-    vectors = vectors[(vectors["rule"] == "unconditional") & (vectors["level"] == row["level"])]
-    name = capitalised(c.name(row["series"]))
-    chart = through_time(f"{name}: the chance that {percent(row['capital'])} covers the period's loss", from_zero=False)
+def coverage_through_time(vectors: pd.DataFrame, capital: float, name: str, has_us_cycle: bool) -> Chart:
+    """The paper's picture: the `coverage` of one series' capital in each `period`."""
+    title = f"{capitalised(name)}: the chance that {percent(capital)} covers the loss"
+    chart = through_time(title, has_us_cycle, from_zero=False)
     chart.add("line", years_of(vectors["period"]), vectors["coverage"])
-    yield chart
+    return chart
+
+
+def falling_coverage(c: Contents) -> Iterator[Chart]:
+    """`coverage_through_time`, for the series whose coverage falls furthest."""
+    if (row := weakest_series(c)) is not None:
+        vectors = c.tables.read("coverage_vectors", [row["series"]])
+        vectors = vectors[(vectors["rule"] == "unconditional") & (vectors["level"] == row["level"])]
+        yield coverage_through_time(vectors, row["capital"], c.name(row["series"]), c.has_us_cycle([row["series"]]))
 
 
 def going_concern(c: Contents) -> Iterator[Chart]:
@@ -218,9 +254,10 @@ def weakest_banks(c: Contents) -> Iterator[Chart]:
 
 
 def scenario_accounts(c: Contents) -> Iterator[Chart]:
-    """The leading book's losses and income in each quarter of the scenario."""
+    """The leading book's leverage ratio in each quarter of the scenario, and its losses and income."""
     if (p := position_of(c)) is None or (path := scenario_path(c, p)).empty:
         return
+    yield capital_path(path, c.manifest["settings"]["scenario"]["projection"]["leverage_threshold"])
     path = path[path["quarter"] > 0]
     labels = dict(zip(path["quarter"], path["period"], strict=True))
     chart = Chart(

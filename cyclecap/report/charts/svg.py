@@ -9,8 +9,9 @@ from cyclecap.text import printable
 
 _WIDTH, _TOP, _HEIGHT = 380, 8, 170
 _LETTER = 6.1  # the width of an average one
-_LONGEST_BESIDE = 22  # letters in a row's name, if it stands beside its bar
-_FEW_ROWS = 6  # up to so many, each name goes above its bar
+_WIDE_LETTER = 8.0  # and of a capital
+_LONGEST_BESIDE = 22  # letters in a row's name, if it stands beside its bar; longer ones go above theirs
+_FEW_ROWS = 6  # up to so many, they stand further apart
 _GREY = "#4a5460"
 
 
@@ -22,9 +23,8 @@ def ticks(low: float, high: float) -> list[float]:
     return [number * step for number in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
 
 
-def _shortened(text: str, most: int) -> str:
-    text = printable(text)
-    return text if len(text) <= most else text[: most - 1] + "…"
+def _width_of(text: str) -> float:
+    return sum(_WIDE_LETTER if letter.isupper() else _LETTER for letter in text)
 
 
 class _Drawing:
@@ -34,16 +34,15 @@ class _Drawing:
         self.chart, self.x, self.y = chart, chart.x_range, chart.y_range
         self.parts: list[Markup] = []
         rows, texts = chart.categories, [text for mark in chart.marks for text in mark.texts]
-        self.names_above = 0 < len(rows) <= _FEW_ROWS
+        self.names_above = max(map(len, rows), default=0) > _LONGEST_BESIDE
         self.has_scale = not texts  # bars that carry their values need none
         if rows:
-            letters = 60 if self.names_above else _LONGEST_BESIDE
-            self.labels = [(float(at), _shortened(name, letters)) for at, name in enumerate(rows)]
-            self.floor = _TOP + len(rows) * (32 if self.names_above else 17)
+            self.labels = [(float(at), printable(name)) for at, name in enumerate(rows)]
+            self.floor = _TOP + len(rows) * (32 if self.names_above else 17 if len(rows) > _FEW_ROWS else 22)
         else:
             self.labels = [(value, chart.y_format(value)) for value in ticks(*self.y)]
             self.floor = _HEIGHT - 20
-        self.left = 10 if self.names_above else 12 + _LETTER * max(len(label) for _, label in self.labels)
+        self.left = 10 if self.names_above else 12 + max(_width_of(label) for _, label in self.labels)
         self.right = _WIDTH - max(24, 8 + 1.1 * _LETTER * max(map(len, texts), default=0))
         self.height = self.floor + (20 if self.has_scale else 2) + (13 if chart.x_label else 0)
 
@@ -51,8 +50,10 @@ class _Drawing:
         self.parts.append(Markup(template).format(*values))
 
     def text(self, x: float, y: float, words: str, anchor: str, style: str = "") -> None:
-        template = '<text x="{:.1f}" y="{:.1f}" text-anchor="{}" font-size="11" fill="{}" class="{}">{}</text>'
-        self.add(template, x, y, anchor, _GREY, style, words)
+        """A text that would be wider than the picture is set smaller, and never cut."""
+        size = min(11, 11 * (_WIDTH - 20) / max(_width_of(words), 1))
+        template = '<text x="{:.1f}" y="{:.1f}" text-anchor="{}" font-size="{:.3g}" fill="{}" class="{}">{}</text>'
+        self.add(template, x, y, anchor, size, _GREY, style, words)
 
     def across(self, y: float, colour: str, dashes: str = "") -> None:
         template = '<path stroke="{}" stroke-width="0.8" stroke-dasharray="{}" d="M{:.1f} {:.1f}H{:.1f}"/>'
@@ -134,5 +135,5 @@ def figure(chart: Chart) -> Markup:
         _WIDTH,
         drawing.height,
         Markup().join(drawing.parts),
-        Markup(" ").join(key.format(colour, _shortened(label, 60)) for label, colour in colours.items()),
+        Markup(" ").join(key.format(colour, printable(label)) for label, colour in colours.items()),
     )

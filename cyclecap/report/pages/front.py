@@ -1,10 +1,10 @@
-"""Page one: the verdict, how much is needed and held, what changed, and what to distrust."""
+"""Page one: the verdict, the one need that binds, the checks, what changed, what was assumed and what to distrust.
 
-import math
+It gives at most six amounts of money: three at its top, and three for what changed.
+"""
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-
-import pandas as pd
 
 from cyclecap.model_record import ON_REAL_BANKS, PAPERS_MODEL
 from cyclecap.notes import Kind
@@ -12,21 +12,32 @@ from cyclecap.report.charts import pictures
 from cyclecap.report.charts.chart import Chart
 from cyclecap.report.stored.contents import Contents
 from cyclecap.report.stored.position import Position, position_of
-from cyclecap.report.stored.rows import scenario_path
-from cyclecap.report.words.bank import bank_title, lacks_of, scenario_answer, scenario_of
-from cyclecap.report.words.cautions import Caution, breach_lines, cautions, noted
+from cyclecap.report.words.assumptions import assumptions
+from cyclecap.report.words.bank import bank_title, lacks_of, scenario_of
+from cyclecap.report.words.board import growth_in_words
+from cyclecap.report.words.cautions import Caution, as_notes, cautions, plainly
 from cyclecap.report.words.changes import what_changed
+from cyclecap.report.words.checks import CheckLine, check_lines, purpose_of_need
 from cyclecap.report.words.findings import basel_for_each, need_of_each, rating_history, stress_test, weakest_banks
-from cyclecap.report.words.verdict import QUESTION, chance_in_words, crisis_answer, verdict_answer, year_headline
+from cyclecap.report.words.verdict import QUESTION, checks_in_words, verdict_answer
 from cyclecap.report.words.wording import DISCLAIMER, Answer, capitalised, odds
-from cyclecap.text import counted, display
+from cyclecap.text import counted, display, in_a_row, percent
+from cyclecap.verdict_names import CHECKS, ENOUGH, WITH_THE_ALLOWANCE
 
 MOST_CAUTIONS = 3
-_HARDLY_ANY = 0.005  # a share that would be shown as 0%
+_LIMITS = {
+    "min_verdict": "the verdict",
+    "min_headroom": "headroom in one bad year",
+    "min_held_coverage": "the coverage of what is held",
+    "min_leverage_ratio": "the lowest leverage ratio in the scenario",
+    "min_downturn_coverage": "coverage in a downturn",
+    "max_capital": "the need",
+    "max_capital_increase": "the rise in the need",
+}
 _LIMITS_ON_NEED = ("min_downturn_coverage", "max_capital", "max_capital_increase")
 _ONE_CRISIS = "The data hold few credit crises, so read {} as a yardstick, not as a proven probability."
 _NO_VERDICT = "Whether it would stay above its minimum through a crisis is not known, so there is no verdict."
-_LOANS_ONLY = "It counts loan losses only, and the one-year need leaves nothing over for a minimum ratio."
+_LOANS_ONLY = "It counts loan losses only."
 
 
 @dataclass(frozen=True)
@@ -45,14 +56,15 @@ class Front:
     """All that page one says.
 
     Attributes:
-        subject: The book, its size and its date.
-        verdict: The answer; its lines say what the figure means, and how it relates to the others.
-        figures: Needed, held and headroom for a crisis and for a year, if the run has one book to lead with.
-        picture: The need beside its yardsticks.
-        scenario: What the macroeconomic scenario does to the book's capital.
-        path: The picture of that.
+        subject: The book and its date.
+        verdict: The answer; its lines say which check binds, and what that leaves.
+        figures: Needed, held and headroom under that check, if the run has one book to lead with.
+        picture: What each check needs, beside what is held.
+        checks: Each check that was made.
+        unchecked: A sentence on those that were not.
         changed: What changed since the last run.
         limits: Whether the limits hold; None if none is set.
+        assumed: The inputs that were taken for want of the user's own.
         cautions: All of the run's, those that bear on the verdict first.
         scope: What the page cannot be taken for.
     """
@@ -61,140 +73,93 @@ class Front:
     verdict: Answer
     figures: list[Figure] = field(default_factory=list)
     picture: Chart | None = None
-    scenario: Answer | None = None
-    path: Chart | None = None
+    checks: list[CheckLine] = field(default_factory=list)
+    unchecked: str = ""
     changed: Answer | None = None
     limits: Answer | None = None
+    assumed: list[str] = field(default_factory=list)
     cautions: list[Caution] = field(default_factory=list)
     scope: str = ""
 
     @property
     def gravest(self) -> list[Caution]:
-        """The few cautions that page one has room for."""
+        """The few cautions that page one has room for. What was assumed has a place of its own."""
         central = {caution.notes[0].kind: caution for caution in self.cautions if caution.is_central}
+        central.pop(Kind.ASSUMED, None)
         if Kind.CALM in central:  # which says that the cycle is borrowed
             central.pop(Kind.BORROWED, None)
         return list(central.values())[:MOST_CAUTIONS]
 
     @property
+    def amounts(self) -> list[str]:
+        """The `figures` as a sentence; none if there are none."""
+        parts = [f"{figure.label}: {figure.value}." for figure in self.figures]
+        return [" ".join(parts)] if parts else []
+
+    @property
     def answers(self) -> list[Answer]:
         """The page as questions and answers."""
+        found = [replace(self.verdict, lines=[*self.amounts, *self.verdict.lines])]
+        if self.checks:
+            failed = sum(not check.passed for check in self.checks)
+            lines = [f"{each.title}: {'passed' if each.passed else 'failed'}. {each.detail}" for each in self.checks]
+            headline = f"{len(self.checks) - failed} of {len(self.checks)}"
+            found.append(Answer("Which checks does it pass?", headline, [*lines, self.unchecked], failed > 0))
+        found += [answer for answer in (self.changed, self.limits) if answer]
+        if self.assumed:
+            found.append(Answer("What was assumed?", counted(len(self.assumed), "thing"), self.assumed))
         lines = [f"{caution.title}. {caution.text}" for caution in self.gravest]
-        distrust = Answer(
-            "What should you distrust?", counted(len(lines), "caution"), [*lines, self.scope], bool(lines)
-        )
-        return [answer for answer in (self.verdict, self.scenario, self.changed, self.limits, distrust) if answer]
-
-
-def _crisis_figures(p: Position) -> list[Figure]:
-    if not p.has_crisis_figure:
-        return []
-    tolerance = display(p.tolerance, "level")
-    return [
-        Figure(
-            "crisis-needed", "Needed for a crisis", p.shown(p.crisis_needed), f"Tier 1, for a chance of {tolerance}"
-        ),
-        Figure("tier1", "Tier 1", p.shown(p.tier1), f"its chance is {chance_in_words(p.crisis_chance, p.tolerance)}"),
-        Figure("crisis-headroom", "Headroom", p.shown(p.crisis_headroom), "in a crisis", p.crisis_headroom < 0),
-    ]
+        return [*found, Answer("What should you distrust?", counted(len(lines), "caution"), [*lines, self.scope])]
 
 
 def _figures(p: Position) -> list[Figure]:
-    of_loans = f"{p.of_loans(p.needed)} of loans" if p.is_in_money else "of loans"
-    needed = Figure("needed", f"Needed for {p.span}", p.shown(p.needed), of_loans)
+    check, needed, held, headroom = p.requirement
+    of_loans = f"{p.of_loans(needed)} of loans" if p.is_in_money else "of loans"
+    is_of_tier1 = check not in WITH_THE_ALLOWANCE
+    share = f"{percent(needed / p.checks['assets'].iloc[0])} of assets" if is_of_tier1 else of_loans
+    first = Figure("needed", f"Needed {purpose_of_need(p)}", p.shown(needed), share)
     if not p.holds_capital:
-        how = "add [held] to the config" if p.is_in_money else "add [portfolios] and [held] to the config"
-        return [needed, Figure("held", "Held", "Not given", how), Figure("headroom", "Headroom", "Not known")]
-    what = "Tier 1 and the allowance" if p.is_bank else "capital and the allowance"
+        return [first, Figure("held", "Held", "Not given"), Figure("headroom", "Headroom", "Not known")]
+    if headroom < 0:
+        meaning = "to be raised" if p.verdict else "lacking"
+    else:
+        meaning = (
+            "could be paid out, by these checks" if p.verdict == ENOUGH and p.capacity else "under this check alone"
+        )
     return [
-        *_crisis_figures(p),
-        needed,
-        Figure("held", "Held", p.shown(p.held), f"{p.of_loans(p.held)} of loans: {what}"),
-        Figure("headroom", "Headroom", p.shown(p.headroom), "in one bad year", worrying=p.headroom < 0),
+        first,
+        Figure("held", "Held", p.shown(held), "Tier 1" if is_of_tier1 else "Tier 1 and the allowance"),
+        Figure("headroom", "Headroom", p.shown(headroom), meaning, worrying=headroom < 0),
     ]
 
 
-def _meaning(p: Position) -> str:
-    level = display(p.level, "level")
-    if p.span == "one year":
-        line = f"The need covers a year's loan losses in {odds(p.level)} ({level}), over a whole credit cycle."
-    else:
-        line = f"The need covers the loan losses of {p.span} with a probability of {level}, over a whole credit cycle."
-    if not math.isnan(p.needed_low):
-        is_close = p.needed_low < p.held < p.needed_high
-        close = ", and what is held lies inside it, so the answer is close" if is_close else ""
-        line += f" Its 90% range, for error in the estimates alone, is {p.shown(p.needed_low)} to "
-        line += f"{p.shown(p.needed_high)}{close}."
-    if p.other_reference_low < p.needed_low or p.other_reference_high > p.needed_high:
-        others = f"{p.shown(p.other_reference_low)} to {p.shown(p.other_reference_high)}"
-        line += f" The choice of reference matters more: other loan types' cycles would make it {others}."
-    if p.borrowed >= _HARDLY_ANY:
-        line += f" {p.borrowed:.0%} of it rests on other books' losses."
+def _what_binds(p: Position) -> str:
+    line = f"Of its checks, {CHECKS[p.requirement.check]} leaves the least headroom."
+    if p.verdict == ENOUGH and p.capacity:
+        growth = growth_in_words(p.capacity, p.exposure)
+        return f"{line} It could pay that out, or grow its loans by {growth}, and still pass them all."
+    if p.requirement.headroom < 0:
+        return f"{line} Raising that much would pass every check of its capital."
     return line
 
 
-def _relation(p: Position) -> list[str]:
-    """How the need stands to the other figures that the report gives for the same book."""
-    if math.isnan(p.downturn_needed):
-        return []
-    line = f"To be as safe at the worst point of the cycle takes {p.shown(p.downturn_needed)}"
-    if p.going_concern > p.needed:
-        line += f", and to stay a going concern after a bad year {p.shown(p.going_concern)}"
-    elif not math.isnan(p.going_concern):
-        line += "; to stay a going concern after a bad year takes no more than the need"
-    for model, needed in p.rivals.items():
-        knows = "" if model.borrows else ", which knows only this book's record,"
-        line += f"; {model.title}{knows} says {p.shown(needed)}"
-    return [f"{line}."]
-
-
-def _basel(p: Position) -> list[str]:
-    if math.isnan(p.basel):
-        return []
-    if p.is_bank:
-        return [f"To count as well capitalised, US rules ask for Tier 1 of at least {p.shown(p.basel)}."]
-    if p.basel < p.needed:
-        nearly = ", but inside that range" if p.basel > p.needed_low else ""
-        verdict = f"is {p.shown(p.needed - p.basel)} short of the need{nearly}"
-    elif p.basel_in_downturn:
-        verdict = "is enough, even at the worst point of the cycle"
-    else:
-        verdict = "covers the need, but is not enough at the worst point of the cycle"
-    unmet = f" What is held is {p.shown(p.basel - p.held)} below it." if p.held < p.basel else ""
-    return [f"Basel III's {p.shown(p.basel)} (minimum, buffers and expected loss) {verdict}.{unmet}"]
-
-
-def about_the_year(p: Position) -> list[str]:
-    """What the need for a year's loss means, and how it stands to the other figures and to Basel's."""
-    return [_meaning(p), *_relation(p), *_basel(p)]
-
-
-def verdict_on(p: Position, caveats: Sequence[str] = (), is_lower_bound: bool = False) -> Answer:
+def verdict_on(p: Position, lacking: Sequence[str] = ()) -> Answer:
     """The verdict; or else whether a year's loss is covered; or else how much is needed.
 
-    The `caveats` are sentences on what the crisis figure assumes, or on why there is none.
+    The sentences `lacking` say why it has no crisis figure, or only a lower bound.
     """
-    of_the_year = about_the_year(p)
-    if not p.holds_capital:
-        amount = p.shown(p.needed) if p.is_in_money else f"{p.shown(p.needed)} of its loans"
-        return Answer("How much capital?", f"It needs {amount}", of_the_year)
-    if not p.verdict:
-        return Answer(
-            QUESTION, year_headline(p), [" ".join([_NO_VERDICT, *caveats]), *of_the_year], worrying=p.headroom < 0
-        )
-    verdict, of_the_crisis = verdict_answer(p, is_lower_bound), []
-    if p.has_crisis_figure:
-        crisis = crisis_answer(p, is_lower_bound)
-        of_the_crisis = [" ".join([f"{crisis.headline}.", *crisis.lines, *caveats])]
-    paragraphs = [*of_the_crisis, " ".join([f"{year_headline(p)}.", *of_the_year]), " ".join(verdict.lines)]
-    return replace(verdict, lines=[paragraph for paragraph in paragraphs if paragraph])
-
-
-def _scenario(c: Contents, p: Position) -> tuple[Answer | None, Chart | None]:
-    if (path := scenario_path(c, p)).empty:
-        return None, None
-    name, threshold = scenario_of(c)
-    return scenario_answer(p, path, name, threshold), pictures.capital_path(path, threshold)
+    if p.verdict:
+        verdict = verdict_answer(p, with_amount=False)
+        return replace(verdict, lines=[_what_binds(p), *lacking])
+    if p.holds_capital:
+        headline = f"It {'does not cover' if p.headroom < 0 else 'covers'} a year's loss"
+        if others := [check for check in p.failed_checks.split() if check != "one_year"]:
+            headline += f", {'and' if p.headroom < 0 else 'but'} fails on {checks_in_words(others)}"
+        return Answer(QUESTION, headline, [" ".join([_NO_VERDICT, *lacking])], p.headroom < 0 or bool(others))
+    amount = p.shown(p.needed) if p.is_in_money else f"{p.shown(p.needed)} of its loans"
+    how_often = f"in {odds(p.level)}" if p.span == "one year" else f"with a probability of {display(p.level, 'level')}"
+    meaning = f"That covers the loan losses of {p.span} {how_often}, over a whole credit cycle."
+    return Answer("How much capital?", f"It needs {amount}", [f"{meaning} For a verdict, say what capital it holds."])
 
 
 def _leading_tables(c: Contents) -> tuple[str, ...]:
@@ -208,31 +173,32 @@ def _last_period(c: Contents, series: list[str] | None = None) -> str:
     return "" if last.empty else f", with losses to {last.max()}"
 
 
+def _lacking(c: Contents, p: Position) -> list[str]:
+    if not p.is_bank:
+        notes = (entry for entry in c.manifest["notes"] if entry["step"] == "assess_crisis")
+        found = as_notes(entry for entry in notes if (entry["kind"], entry["subject"]) == (Kind.UNCHECKED, p.book))
+        return [f"It {plainly(c, entry).partition(': ')[2]}" for entry in found]
+    if not (lacks := lacks_of(c["bank_capital"].iloc[0])):
+        return []
+    return [f"The rows lack {lacks}" + (", so its crisis figure is the least it can be." if p.verdict else ".")]
+
+
 def _of_position(c: Contents, p: Position) -> Front:
-    if p.is_bank:
-        subject = f"{bank_title(c['bank_capital'].iloc[0])}: {p.shown(p.exposure)} of loans"
-    else:
-        size = f": {p.shown(p.exposure)} of loans" if p.is_in_money else ""
-        subject = f"{capitalised(p.name)}{size}{_last_period(c, list(p.units))}"
+    bank = c["bank_capital"].iloc[0] if p.is_bank else None
+    subject = f"{capitalised(p.name)}{_last_period(c, list(p.units))}" if bank is None else bank_title(bank)
     scope = f"{DISCLAIMER if p.is_bank else _LOANS_ONLY} {_ONE_CRISIS.format(display(p.level, 'level'))}"
     if caveat := ON_REAL_BANKS if p.is_bank else c.lead.caveat:
         scope += f" {caveat}"
-    lacks = lacks_of(c["bank_capital"].iloc[0]) if p.is_bank else ""
-    caveats = [f"The rows lack {lacks}."] if lacks else []
-    caveats += [line for kind in (Kind.UNCHECKED, Kind.ASSUMED) for line in noted(c, kind, "assess_crisis", p.book)]
-    return Front(
-        subject,
-        verdict_on(p, caveats, is_lower_bound=bool(lacks)),
-        _figures(p),
-        pictures.beside(p),
-        *_scenario(c, p),
-        scope=scope,
-    )
+    whose = ", with US banks' losses" if c.is_outside_us and not p.is_bank else ""
+    checks = check_lines(p, scenario_of(c)[0] + whose) if len(p.checks) else []
+    unchecked = f"Not checked: {checks_in_words(p.unchecked.split())}." if checks and p.unchecked else ""
+    verdict = verdict_on(p, _lacking(c, p))
+    return Front(subject, verdict, _figures(p), pictures.at_a_glance(p), checks, unchecked, scope=scope)
 
 
 def _no_figure(c: Contents, portfolio: str) -> Front:
     """With the causes noted for the portfolio and for its units."""
-    names = {portfolio, *c.manifest["settings"]["portfolios"][portfolio]}
+    names = {portfolio, *c.portfolios[portfolio]}
     notes = [entry for entry in c.manifest["notes"] if entry["kind"] == Kind.UNFITTED and entry["subject"] in names]
     notes.sort(key=lambda entry: entry["subject"] != portfolio)
     lines = [f"{capitalised(c.name(entry['subject']))} {entry['message']}." for entry in notes[:3]]
@@ -248,8 +214,8 @@ def _without_one_book(c: Contents) -> tuple[Front, tuple[str, ...]]:
     if (each := need_of_each(c)) is not None:
         basel = basel_for_each(c)
         lines = [*each.lines, *([f"{basel.headline}."] if basel else [])]
-        lines.append("For an answer in money, name your loan book under [portfolios], and its capital under [held].")
-        subject = f"{c.rows('series'):,} series{_last_period(c)}"
+        lines.append("For a verdict and an answer in money, say what loans and capital you hold.")
+        subject = f"{len(c.loans_only(c['series'], 'series')):,} series{_last_period(c)}"
         scope = _ONE_CRISIS.format(display(max(c.manifest["settings"]["coverage"]["levels"]), "level"))
         front = Front(subject, replace(each, lines=lines), picture=next(pictures.needs(c)), scope=scope)
         return front, _leading_tables(c)
@@ -262,20 +228,32 @@ def _without_one_book(c: Contents) -> tuple[Front, tuple[str, ...]]:
 
 
 def _limits(c: Contents, p: Position | None) -> Answer | None:
+    """Those on the page's own figures are named, and the others counted."""
     settings, question = c.manifest["settings"], "Do the limits hold?"
     if not any(value is not None for value in settings["limits"].values()):
         return None
-    subjects = pd.Series([breach["subject"] for breach in c.manifest["breaches"]], dtype=object)
-    breaches = pd.Series(breach_lines(c), dtype=object)
-    own = breaches[subjects == p.book] if p else breaches[:0]
-    lines = [f"{capitalised((own if len(own) else breaches).iloc[0])}."] if len(breaches) else []
+    subject = None if p is None else f"bank {p.book}" if p.is_bank else p.book
+    breaches = c.manifest["breaches"]
+    own = [
+        each
+        for each in breaches
+        if subject in (None, each["subject"]) and each.get("model", c.lead.model) == c.lead.model
+    ]
+    lines = []
+    if others := len(breaches) - len(own):
+        lines.append(f"The notes list {counted(others, 'figure')} from other pages beyond a limit.")
     on_need = any(settings["limits"][name] is not None for name in _LIMITS_ON_NEED)
     if on_need and c.lead.model != PAPERS_MODEL and not settings["pooled"]["limits"]:
-        lines.append("Limits on needed capital are checked on the paper's model only.")
-    if breaches.empty:
-        return Answer(question, "Every limit holds", lines)
-    headline = f"{len(breaches):,} figures breach a limit" if len(breaches) > 1 else "A limit is breached"
-    return Answer(question, headline, lines, worrying=True)
+        lines.append("The limits on needed capital are not applied to this page's figures.")
+    if not own:
+        return Answer(
+            question, "This page's figures are within every limit" if breaches else "Every limit holds", lines
+        )
+    names = list(dict.fromkeys(_LIMITS[breach["limit"]] for breach in own))
+    headline = f"The limit{'s' * (len(names) > 1)} on {in_a_row(names)} {'are' if len(names) > 1 else 'is'} breached"
+    return Answer(
+        question, headline + (f", by {counted(len(own), 'figure')}" if p is None else ""), lines, worrying=True
+    )
 
 
 def front_page(c: Contents) -> Front:
@@ -296,4 +274,6 @@ def front_page(c: Contents) -> Front:
     else:
         front, tables = _without_one_book(c)
     found = cautions(c, tables, books)
-    return replace(front, changed=what_changed(c, position), limits=_limits(c, position), cautions=found)
+    assumed = assumptions(c, position, found) if position else []
+    changed, limits = what_changed(c, position), _limits(c, position)
+    return replace(front, changed=changed, limits=limits, assumed=assumed, cautions=found)

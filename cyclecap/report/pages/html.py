@@ -1,25 +1,25 @@
 """The report as one HTML file, with no script and nothing to fetch."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from cyclecap.report.charts import svg
 from cyclecap.report.charts.chart import Chart
+from cyclecap.report.pages.banks import banks_page_name
 from cyclecap.report.pages.front import front_page
-from cyclecap.report.pages.sections import SECTIONS, View
+from cyclecap.report.pages.sections import View, findings_after
+from cyclecap.report.pages.templates import template
 from cyclecap.report.stored.contents import Contents, cells, shown_columns
 from cyclecap.report.words.cautions import breach_lines, notes_by_title
 from cyclecap.report.words.labels import VALUE_NAMES, heading
 from cyclecap.report.words.wording import Answer
-from cyclecap.text import display, printable
+from cyclecap.text import display
 
 MOST_TABLE_ROWS = 60
 MOST_NOTES = 15  # of each kind
-_WORRYING = (("enough_in_downturn", False), ("enough_on_average", False), ("understates", True))
+_WORRYING = (("enough_in_downturn", False), ("enough_on_average", False), ("understates", True), ("passed", False))
 _LONG_TEXT = 30  # letters, beyond which a cell wraps
 _CHANGES = ["table", "subject", "case", "figure", "shown_before", "shown_after"]
 
@@ -74,11 +74,13 @@ def _stored_tables(c: Contents, views: list[View]) -> list[_Table]:
     tables = []
     for view in views:
         if len(rows := view.rows(c) if view.rows else c[view.table]):
-            about, parts = c[view.table].attrs, c.manifest["tables"][view.table]
+            about, parts = c[view.table].attrs, c.manifest["tables"].get(view.table, ())
             caption = about["description"]
             if (other := c.other_model_of([view.table])) and other.title not in caption:
                 caption = c.under(other.model, caption)
-            source = f"Table {view.table} · artifact {', '.join(part['sha256'][:12] for part in parts[:8])}"
+            artifacts = ", ".join(part["sha256"][:12] for part in parts[:8])
+            origin = f"artifact {artifacts}" if parts else "gathered from the tables of this older run"
+            source = f"Table {view.table} · {origin}"
             shown = rows[shown_columns(rows, view.columns)]
             tables.append(_table(c, shown, about["units"], caption, source, c.rows(view.table)))
     return tables
@@ -103,9 +105,9 @@ def _change_tables(c: Contents) -> list[_Table]:
 def _sections(c: Contents, said: Answer) -> tuple[list[_Section], list[_Table]]:
     """The sections, and the tables that belong to none: their finding is missing, or page one has `said` it."""
     sections, others = [], _change_tables(c)
-    for section in SECTIONS:
-        answer, tables = section.finding(c), _stored_tables(c, section.views_of(c))
-        if answer is None or answer.headline == said.headline:
+    for section, answer in findings_after(c, said):
+        tables = _stored_tables(c, section.views_of(c))
+        if answer is None:
             others += tables
         else:
             sections.append(_Section(answer, list(section.pictures(c)) if section.pictures else [], tables))
@@ -116,20 +118,14 @@ def render_page(contents: Contents) -> str:
     """The whole page."""
     front = front_page(contents)
     sections, others = _sections(contents, front.verdict) if contents.manifest["status"] == "completed" else ([], [])
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
-    )
-    return environment.get_template("page.html").render(
+    return template("page.html").render(
         run=contents.manifest,
         front=front,
         sections=sections,
         other_tables=others,
         notes=notes_by_title(contents, front.cautions),
         breaches=breach_lines(contents),
+        banks_page=banks_page_name(contents) if contents.is_ranking else None,
         most_notes=MOST_NOTES,
         figure=svg.figure,
     )

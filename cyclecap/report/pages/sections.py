@@ -8,9 +8,11 @@ import pandas as pd
 from cyclecap.model_record import PAPERS_MODEL, ModelRecord
 from cyclecap.report.charts import pictures
 from cyclecap.report.charts.chart import Chart
+from cyclecap.report.pages.front import front_page
 from cyclecap.report.stored.contents import MOST_ROWS, TRIPLET, Contents
 from cyclecap.report.stored.rows import neediest_books
 from cyclecap.report.words import findings
+from cyclecap.report.words.changes import every_cause
 from cyclecap.report.words.wording import Answer
 
 
@@ -81,16 +83,21 @@ _BANKS = (
 
 SECTIONS = (
     Section(findings.weakest_banks, pictures.weakest_banks, (View("bank_capital", _BANKS),)),
+    Section(every_cause, None, ()),
+    Section(findings.capacity, None, (View("checks", "book check passed needed held headroom binds"),)),
+    Section(findings.one_year, pictures.perspective, ()),
     Section(findings.crisis, None, (View("book_crisis", "book tier1 crisis_chance crisis_needed crisis_headroom"),)),
     Section(
         findings.drivers,
         pictures.drivers,
         (
+            View("segments", "book series exposure needed yearly_loss margin return_on_capital"),
             View("bank_loan_types", "series loans share needed"),
             _year_contributions,
             View("headroom", "book model level exposure needed held headroom coverage downturn_coverage"),
         ),
     ),
+    Section(findings.allowance, None, ()),
     Section(findings.record, pictures.record, ()),
     Section(findings.bank_standing, None, ()),
     Section(
@@ -191,9 +198,15 @@ SECTIONS = (
 )
 
 
-def section_findings(c: Contents, said: Answer) -> list[Answer]:
-    """Each section's finding, but for the one that page one has `said`."""
-    if c.manifest["status"] != "completed":
-        return []
-    found = (section.finding(c) for section in SECTIONS)
-    return [answer for answer in found if answer is not None and answer.headline != said.headline]
+def findings_after(c: Contents, said: Answer) -> Iterator[tuple[Section, Answer | None]]:
+    """Each section with its finding; None where the run gives none, or page one has `said` it."""
+    for section in SECTIONS if c.manifest["status"] == "completed" else ():
+        answer = section.finding(c)
+        is_said = answer is not None and (answer.question, answer.headline) == (said.question, said.headline)
+        yield section, None if is_said else answer
+
+
+def all_answers(c: Contents) -> list[Answer]:
+    """Page one's, and then each section's."""
+    front = front_page(c)
+    return [*front.answers, *(answer for _, answer in findings_after(c, front.verdict) if answer is not None)]

@@ -10,7 +10,7 @@ import xlsxwriter
 
 from cyclecap.notes import gravity
 from cyclecap.report.pages.front import Front, front_page
-from cyclecap.report.pages.sections import SECTIONS, section_findings
+from cyclecap.report.pages.sections import SECTIONS, all_answers
 from cyclecap.report.stored.contents import Contents, cells
 from cyclecap.report.words.labels import heading
 
@@ -23,6 +23,8 @@ _ALSO = (
     "worst_case_sensitivity",
     "trends",
     "headline",
+    "capacity",
+    "exposures",
 )
 _FORMATS = {"fraction": "0.0000%", "level": "0.0###%", "amount": "#,##0", "integer": "0"}
 _UNIT_NAMES = {
@@ -38,7 +40,7 @@ def _answers(contents: Contents, front: Front) -> pd.DataFrame:
     manifest = contents.manifest
     about = f"{manifest['name']}, {manifest['status']}, started {manifest['started'][:19].replace('T', ' ')} UTC"
     lines = [("Run", manifest["run_id"], f"{front.subject}. {about}" if front.subject else about)]
-    for answer in (*front.answers, *section_findings(contents, front.verdict)):
+    for answer in all_answers(contents):
         lines.append((answer.question, answer.headline, " ".join(answer.lines)))
     return pd.DataFrame(lines, columns=["question", "answer", "detail"])
 

@@ -7,7 +7,9 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from cyclecap import us_thresholds
 from cyclecap.model_record import ModelRecord
+from cyclecap.portfolios import as_portfolios
 from cyclecap.records import Manifest
 
 TRIPLET = "capital coverage downturn_coverage coverage_sd worst_period"
@@ -34,12 +36,14 @@ class Comparison:
         figures: Each headline figure, verdict or choice of model that differs.
         differences: Each input, setting, piece of code or table that does.
         capital: Each change in capital, split into its causes; None if it could not be split.
+        need: By cause, its part of the change in the need on page one, in money; likewise.
     """
 
     previous: "Contents"
     figures: pd.DataFrame
     differences: pd.DataFrame
-    capital: pd.DataFrame | None
+    capital: pd.DataFrame | None = None
+    need: pd.Series | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +91,32 @@ class Contents:
         return self.manifest["settings"].get("currency", "")
 
     @property
+    def is_outside_us(self) -> bool:
+        """Whether its books are."""
+        return us_thresholds.is_outside_us(self.manifest["settings"].get("outside_us"), self.currency)
+
+    @property
+    def is_ranking(self) -> bool:
+        """Whether it assessed every bank in its rows, and completed."""
+        return self.manifest["status"] == "completed" and bool(self.rows("bank_capital")) and not self.rows("bank_path")
+
+    @cached_property
+    def portfolios(self) -> dict[str, dict[str, float]]:
+        """By portfolio, the exposure to each series."""
+        return as_portfolios(self["exposures"])
+
+    def loans_only(self, table: pd.DataFrame, column: str = "book") -> pd.DataFrame:
+        """A table without the user's series that are only borrowed from."""
+        return table[~table[column].isin(self["own_references"]["series"])]
+
+    def has_us_cycle(self, series: Iterable[str]) -> bool:
+        """Whether US recessions mean something beside these series: they are US ones, and borrow from no other."""
+        if self.is_outside_us or not self.rows("pooled_references"):
+            return not self.is_outside_us
+        own, models = set(self["pooled_references"]["series"]) - self._fdic_series, self["pooled_models"]
+        return own.isdisjoint(models[models["series"].isin(list(series))][["series", "reference"]].to_numpy().flat)
+
+    @property
     def first_portfolio(self) -> str | None:
         """The config's first portfolio, which the run leads with."""
         return next(iter(self.manifest["settings"]["portfolios"]), None)
@@ -119,7 +149,7 @@ class Contents:
 
     def shown_series(self) -> list[str]:
         """Every series, or else those that need the most capital."""
-        table = self.top("coverage", "unconditional")
+        table = self.loans_only(self.top("coverage", "unconditional"), "series")
         return (table if len(table) <= MOST_ROWS else table.nlargest(MOST_ROWS, "capital"))["series"].tolist()
 
     def longest_worst_case(self) -> pd.DataFrame:

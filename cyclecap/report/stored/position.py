@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -14,6 +14,15 @@ from cyclecap.report.words.wording import span_of
 from cyclecap.text import money, percent
 
 LATEST_BASEL = "basel3-final"
+
+
+class Requirement(NamedTuple):
+    """What one check needs, what is held for it, and the difference."""
+
+    check: str
+    needed: float
+    held: float
+    headroom: float
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,10 @@ class Position:
         industry_losses: The same for all US banks, on its mix of loans.
         units: Its exposure to each series; empty for a bank.
         rivals: What it needs over the same horizon under each of the run's other models that gives a figure.
+        checks: Its rows of `checks`; none if it holds no capital.
+        capacity: Its row of `capacity`, if the run has one.
+        segments: Its rows of `segments`, if the run has them, each with its `name`.
+        has_us_cycle: Whether US recessions mean something beside its losses.
     """
 
     book: str
@@ -51,6 +64,7 @@ class Position:
     basel: float
     basel_in_downturn: bool
     scenario_loss: float
+    min_leverage_ratio: float
     reverse_multiple: float
     verdict: str
     failed_checks: str
@@ -70,6 +84,10 @@ class Position:
     industry_losses: pd.Series
     units: Mapping[str, float] = field(default_factory=dict)
     rivals: Mapping[ModelRecord, float] = field(default_factory=dict)
+    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    capacity: Mapping[Any, Any] = field(default_factory=dict)
+    segments: pd.DataFrame = field(default_factory=pd.DataFrame)
+    has_us_cycle: bool = True
 
     @classmethod
     def of(cls, row: pd.Series, losses: pd.DataFrame, currency: str, **more: Any) -> "Position":
@@ -104,6 +122,22 @@ class Position:
         """Whether it fails one of the verdict's checks."""
         return check in self.failed_checks.split()
 
+    def required_by(self, check: str) -> Requirement | None:
+        """One check's amounts, if it has them. A year's loss always does, though what is held may be blank."""
+        if check == "one_year":
+            return Requirement(check, self.needed, self.held, self.headroom)
+        if self.checks.empty or (rows := self.checks[self.checks["check"] == check].dropna(subset="needed")).empty:
+            return None
+        return Requirement(*rows.iloc[0][list(Requirement._fields)])
+
+    @property
+    def requirement(self) -> Requirement:
+        """The one that page one leads with: of the check with the least headroom; without a verdict, a year's loss."""
+        binding = self.checks["check"][self.checks["binds"]].tolist() if self.verdict and len(self.checks) else []
+        found = self.required_by(binding[0] if binding else "one_year")
+        assert found is not None
+        return found
+
     @property
     def span(self) -> str:
         """The time whose loss the need covers, in words."""
@@ -118,6 +152,32 @@ class Position:
         return percent(amount / self.exposure)
 
 
+def comparable_needs(old: Position, new: Position) -> tuple[float, float] | None:
+    """What the check that the later page leads with needed in each run; None unless they are the same figure."""
+    earlier = old.required_by(new.requirement.check)
+    if earlier is None or (old.book, old.kind, old.span) != (new.book, new.kind, new.span):
+        return None
+    return earlier.needed, new.requirement.needed
+
+
+def _next_answers(c: Contents, row: pd.Series) -> dict[str, Any]:
+    """A lender's rows of the tables that follow from its headline."""
+
+    def own(name: str) -> pd.DataFrame:
+        if not c.rows(name):
+            return pd.DataFrame()
+        return c[name][(c[name]["book"] == row["book"]) & (c[name]["kind"] == row["kind"])]
+
+    capacity, segments = own("capacity"), own("segments")
+    if len(segments):
+        segments = segments.assign(name=segments["series"].map(c.loan_type_name if row["kind"] == "bank" else c.name))
+    return {
+        "checks": own("checks"),
+        "capacity": capacity.iloc[0].to_dict() if len(capacity) else {},
+        "segments": segments,
+    }
+
+
 @lru_cache(maxsize=2)  # a run and the one before it
 def position_of(c: Contents) -> Position | None:
     """The book that page one is about. None if the run has no such book, or no figure for it."""
@@ -126,8 +186,9 @@ def position_of(c: Contents) -> Position | None:
         return None
     row, losses = leading.iloc[0], c["headline_losses"]
     if row["kind"] == "bank":
-        return Position.of(row, losses, "$")
-    book = row["book"]
+        return Position.of(row, losses, "$", **_next_answers(c, row))
+
+    book, units = row["book"], c.portfolios.get(row["book"], {row["book"]: 1.0})
     is_alike = (headline[["book", "kind", "horizon_periods"]] == row[["book", "kind", "horizon_periods"]]).all(axis=1)
     need_by_model = headline[is_alike].set_index("model")["needed"]
     return Position.of(
@@ -135,6 +196,8 @@ def position_of(c: Contents) -> Position | None:
         losses,
         c.currency,
         name=c.name(book),
-        units=c.manifest["settings"]["portfolios"].get(book, {book: 1.0}),
+        units=units,
         rivals={model: need_by_model[model.model] for model in c.other_models if model.model in need_by_model},
+        has_us_cycle=c.has_us_cycle(units),
+        **_next_answers(c, row),
     )

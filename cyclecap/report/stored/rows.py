@@ -31,19 +31,20 @@ def series_needs(c: Contents, rule: str = "unconditional") -> pd.DataFrame:
     table = year_needs(c, lead, rule).query("kind == 'series'").assign(span="one year")
     if c.rows(lead.period_table) and len(by_period := c.top(lead.period_table, rule)) > len(table):
         table = by_period.rename(columns={"series": "book"}).assign(span=_periods_a_year(by_period).map(span_of))
+    table = c.loans_only(table)
     return table.assign(caution=table.get("caution", "")).sort_values("capital", ascending=False, kind="stable")
 
 
 def neediest_books(c: Contents, capital_table: str) -> pd.DataFrame:
     """A model's capital at the highest level, for the first portfolios and the series that need most."""
-    table, ranked = c.top(capital_table), c.top(capital_table, "unconditional")
+    table, ranked = c.top(capital_table), c.loans_only(c.top(capital_table, "unconditional"))
     portfolios = ranked[ranked["kind"] == "portfolio"].head(MOST_ROWS)
     series = ranked[ranked["kind"] == "series"].nlargest(MOST_ROWS, "capital")
     return table[table["book"].isin([*portfolios["book"], *series["book"]])]
 
 
 def _portfolios_first(c: Contents, table: str) -> pd.DataFrame:
-    return c[table].sort_values("kind", kind="stable") if c.rows(table) else pd.DataFrame()
+    return c.loans_only(c[table]).sort_values("kind", kind="stable") if c.rows(table) else pd.DataFrame()
 
 
 def basel_verdicts(c: Contents) -> pd.DataFrame:
@@ -76,3 +77,10 @@ def scenario_path(c: Contents, p: Position) -> pd.DataFrame:
     if p.is_bank:
         return c["bank_path"]
     return c["book_path"][c["book_path"]["book"] == p.book] if c.rows("book_path") else pd.DataFrame()
+
+
+def weakest_series(c: Contents) -> pd.Series | None:
+    """The row of `coverage` whose capital covers least at the worst point; None if the run has none."""
+    if not c.rows("coverage") or (table := c.loans_only(c.top("coverage", "unconditional"), "series")).empty:
+        return None
+    return table.nsmallest(1, "downturn_coverage").iloc[0]

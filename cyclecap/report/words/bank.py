@@ -1,6 +1,5 @@
 """One bank's assessment in plain words, for the terminal and the report."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import pandas as pd
@@ -8,6 +7,7 @@ import pandas as pd
 from cyclecap import us_thresholds
 from cyclecap.report.stored.contents import Contents
 from cyclecap.report.stored.position import Position
+from cyclecap.report.words.board import next_answers
 from cyclecap.report.words.verdict import (
     QUESTION,
     checks_in_words,
@@ -81,15 +81,6 @@ def _one_year(p: Position, bank: pd.Series) -> Answer:
         evidence(bank),
     ]
     return Answer("And in one bad year?", year_headline(p), lines, p.headroom < 0 and bank["evidence"] != "mix alone")
-
-
-def _drivers(types: pd.DataFrame, names: Mapping[str, str]) -> Answer:
-    parts = [
-        f"{names[row.series]} {row.share:.0%} ({row.loans / types['loans'].sum():.0%} of loans)"
-        for row in types.head(4).itertuples()
-    ]
-    first = names[types["series"].iloc[0]]
-    return Answer("Which loans drive that year's need?", capitalised(first), [f"Of the need: {', '.join(parts)}."])
 
 
 def ratios(bank: pd.Series) -> Answer:
@@ -178,8 +169,6 @@ def bank_title(bank: pd.Series) -> str:
 def bank_answers(
     p: Position,
     bank: pd.Series,
-    types: pd.DataFrame,
-    type_names: Mapping[str, str],
     path: pd.DataFrame,
     scenario: str,
     threshold: float,
@@ -189,8 +178,6 @@ def bank_answers(
     Args:
         p: Its headline.
         bank: Its row of `bank_capital`.
-        types: Its `bank_loan_types`.
-        type_names: What people call those.
         path: Its `bank_path`.
         scenario: What people call the scenario of that path.
         threshold: The leverage ratio that it should stay above there.
@@ -198,7 +185,9 @@ def bank_answers(
     in_scenario = scenario_answer(p, path, scenario, threshold)
     return [
         *_verdict_and_crisis(p, bank),
-        *(_one_year(p, bank), _drivers(types, type_names), in_scenario, ratios(bank)),
+        _one_year(p, bank),
+        *next_answers(p, most_segments=2),
+        *(in_scenario, ratios(bank)),
         *securities_and_runs(p, bank),
         *(concentration(bank), peers(bank)),
     ]
@@ -223,8 +212,7 @@ def verdicts_of_many(banks: pd.DataFrame) -> Answer:
 
 def stored_bank_answers(c: Contents, p: Position) -> list[Answer]:
     """The screen of the bank that a run was asked about."""
-    bank, types, path = c["bank_capital"].iloc[0], c["bank_loan_types"], c["bank_path"]
-    return bank_answers(p, bank, types, c.loan_type_names, path, *scenario_of(c))
+    return bank_answers(p, c["bank_capital"].iloc[0], c["bank_path"], *scenario_of(c))
 
 
 def scenario_of(c: Contents) -> tuple[str, float]:

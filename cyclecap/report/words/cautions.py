@@ -1,5 +1,6 @@
 """A run's notes in order of gravity, with those that bear on its leading figure first; and its breached limits."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -43,8 +44,8 @@ _OF_ANOTHER_MODEL = {
     Kind.POOR_FIT: "Poor fits of {other}",
     Kind.IMPRECISE: "Imprecise simulation of {other}",
 }
+_BEFORE_ADVICE = re.compile(r"; |\. (?=Run |Give )")
 _CENTRAL, _BESIDE, _OF_ANOTHER = range(3)  # how near a note comes to the leading figure
-_BASEL_ASSUMED = "Basel's figure takes terms that the config does not give, such as the borrowers' size."
 _EXTRAPOLATED = "Parts of it go beyond what the loss model has seen, so its losses are less certain."
 # What a kind of note from a step means for a reader who will not look further. Others are quoted.
 _MEANINGS = {
@@ -57,8 +58,6 @@ _MEANINGS = {
         Kind.BORROWED,
         "assess_pooled_capital",
     ): "The need takes its downturns from other books, which may differ from this.",
-    (Kind.ASSUMED, "compare_pooled_basel"): _BASEL_ASSUMED,
-    (Kind.ASSUMED, "compare_basel"): _BASEL_ASSUMED,
     (Kind.EXTRAPOLATED, "project_losses"): _EXTRAPOLATED,
     (Kind.EXTRAPOLATED, "project_bank_losses"): _EXTRAPOLATED,
     (Kind.STYLISED, "rebuild_years"): "Most years repeat an average, which understates the worst ones and the capital.",
@@ -66,12 +65,49 @@ _MEANINGS = {
 _CALM_BUT_BORROWED = "These losses cannot show what a downturn would cost, so the need rests on other books' downturns."
 
 
+# What to do about each kind, in words that need no knowledge of the config.
+_ADVICE = {
+    Kind.DAMAGED: "Have the store verified, and restore it from a backup.",
+    Kind.OUTDATED: "Have the reference data brought up to date, and run again.",
+    Kind.UNFITTED: "Supply more of its history, or leave it out of the book.",
+    Kind.IMPLAUSIBLE: "Have an analyst look at that record before anyone acts on the figure.",
+    Kind.SUSPECT: "Have the input checked before anyone acts on the figures; the notes say how.",
+    Kind.SAMPLE: "Run it on your own charge-offs and balances.",
+    Kind.CALM: "Supply losses back to 2008 if you have them, and ask whether your loans are like those books'.",
+    Kind.UNCHECKED: "Judge that by other means, or supply what is lacking.",
+    Kind.ALERT: "Have the address for alerts checked.",
+    Kind.BACKTEST: "Hold a margin above the need.",
+    Kind.STALE: "Bring the data up to date, and run again.",
+    Kind.UNTESTED: "Supply a longer record if you have one.",
+    Kind.BORROWED: "Ask whether the loans are like those that it borrows from.",
+    Kind.STYLISED: "Supply the annual default rates of each rating.",
+    Kind.REBUILT: "Supply each year's own matrix if you have it.",
+    Kind.EXTRAPOLATED: "Leave a margin above its threshold.",
+    Kind.REPAIRED: "Have the source corrected.",
+    Kind.GAP: "Fill the gaps if the figures can be had.",
+    Kind.FLOORED: "Prefer a model that takes such rates as they are.",
+    Kind.POOR_FIT: "Compare it with another model's figure.",
+    Kind.THIN: "Supply more of them, or give that comparison little weight.",
+    Kind.IMPRECISE: "Have it run again with more points.",
+    Kind.MILD_STRESS: "Use a harsher scenario.",
+}
+
+
 @dataclass(frozen=True)
 class Caution:
-    """Notes of one kind. `text` is their gist, and `is_central` says whether they bear on the leading figure."""
+    """Notes of one kind.
+
+    Attributes:
+        title: What they are about.
+        text: Their gist, and what to do about it, for a reader who has never seen the config.
+        for_the_analyst: The same with the note's own advice, which names options and keys, where it has any.
+        notes: All of them.
+        is_central: Whether they bear on the leading figure.
+    """
 
     title: str
     text: str
+    for_the_analyst: str
     notes: list[Note]
     is_central: bool
 
@@ -101,17 +137,28 @@ def _steps_behind(c: Contents, tables: Iterable[str]) -> set[str]:
     return steps
 
 
-def _gist(c: Contents, entries: list[RunNote]) -> str:
-    first, notes = entries[0], as_notes(entries)
-    if first["kind"] == Kind.OUTDATED:
-        return " ".join(f"{capitalised(each.message)}." for each in notes)
-    if first["kind"] == Kind.CALM and c.lead.borrows:
-        return _CALM_BUT_BORROWED
-    meanings = {_MEANINGS.get((Kind(entry["kind"]), entry["step"])) for entry in entries}
-    if len(meanings) == 1 and (meaning := meanings.pop()):
-        return meaning
-    more = f" The notes have {len(notes) - 1:,} more." if len(notes) > 1 else ""
-    return f"{capitalised(notes[0].subject)}: {notes[0].message}.{more}"
+def plainly(c: Contents, entry: Note) -> str:
+    """A note as a sentence, without the advice at its end, which names options and keys."""
+    finding = re.sub(r"`| under \[\w+\]", "", _BEFORE_ADVICE.split(entry.message)[0])
+    if entry.kind == Kind.OUTDATED:
+        return f"{capitalised(finding)}."
+    subject = c.name(re.sub(r"\S*/(?=[^/]+\.\w{2,7}\b)", "", entry.subject))  # a file goes by its name alone
+    return f"{capitalised(subject)}: {finding}."
+
+
+def _caution(c: Contents, title: str, entries: list[RunNote], is_central: bool) -> Caution:
+    kind, notes = Kind(entries[0]["kind"]), as_notes(entries)
+    meanings = {_MEANINGS.get((kind, entry["step"])) for entry in entries}
+    meaning = meanings.pop() if len(meanings) == 1 else None
+    meaning = _CALM_BUT_BORROWED if kind == Kind.CALM and c.lead.borrows else meaning
+    quoted = notes if kind == Kind.OUTDATED else notes[:1]
+    more = [f"The notes have {len(notes) - len(quoted):,} more."] if len(notes) > len(quoted) else []
+    gist = [meaning] if meaning else [*(plainly(c, each) for each in quoted), *more]
+    text = " ".join([*gist, _ADVICE.get(kind, "")]).strip()
+    if meaning or not _BEFORE_ADVICE.search(quoted[0].message):
+        return Caution(title, text, text, notes, is_central)
+    whole = [capitalised(f"{each.message if kind == Kind.OUTDATED else each}.") for each in quoted]
+    return Caution(title, text, " ".join([*whole, *more]), notes, is_central)
 
 
 def cautions(c: Contents, tables: Iterable[str] = (), books: Iterable[str] = ()) -> list[Caution]:
@@ -140,9 +187,10 @@ def cautions(c: Contents, tables: Iterable[str] = (), books: Iterable[str] = ())
         else:
             tier, title = _CENTRAL if bears_on_lead and subject not in other_books else _BESIDE, _TITLES[kind]
         groups.setdefault((tier, GRAVITY.index(kind), title), []).append(entry)
+    for entries in groups.values():
+        entries.sort(key=lambda entry: entry["subject"] not in books)  # the one that is quoted is on the book itself
     return [
-        Caution(title, _gist(c, entries), as_notes(entries), is_central=tier == _CENTRAL)
-        for (tier, _, title), entries in sorted(groups.items())
+        _caution(c, title, entries, is_central=tier == _CENTRAL) for (tier, _, title), entries in sorted(groups.items())
     ]
 
 

@@ -11,11 +11,20 @@ from cyclecap.model_record import PAPERS_MODEL
 from cyclecap.notes import Kind
 from cyclecap.report.stored.contents import Contents
 from cyclecap.report.stored.position import LATEST_BASEL, Position, position_of
-from cyclecap.report.stored.rows import basel_verdicts, parts_of_need, scenario_path, series_needs, solvency
+from cyclecap.report.stored.rows import (
+    basel_verdicts,
+    parts_of_need,
+    scenario_path,
+    series_needs,
+    solvency,
+    weakest_series,
+)
 from cyclecap.report.words import bank
+from cyclecap.report.words.board import ABOUT_CECL, CAPACITY_TERMS, allowance_answer, capacity_answer, segments_answer
 from cyclecap.report.words.cautions import noted
-from cyclecap.report.words.verdict import crisis_answer
+from cyclecap.report.words.verdict import crisis_answer, year_headline
 from cyclecap.report.words.wording import DISCLAIMER, REGIME_NAMES, SPANS, Answer, capitalised
+from cyclecap.report.words.year import about_the_year
 from cyclecap.text import counted, display, money, percent
 
 _YARDSTICKS = {"vasicek": "Vasicek's", "basel": "Basel II with expected loss"}
@@ -23,8 +32,40 @@ _CRISIS_METHOD = (
     "The part for its size is what it would need with the industry's loan mix, usual growth, no bad loans and no "
     "income. Each other part is what that trait of its own then adds."
 )
+_AVERAGE_YEAR = (
+    "An average year of a whole cycle is that of the loans that each segment is matched with, or of its own record "
+    "if that is higher."
+)
+_RETURNS = "A return is the segment's margin less an average year's loss, before tax, over its part."
 _CLOSE = 0.1  # two figures within this share of the pooled one are said to agree
 _MOST_QUOTED = 2  # notes on series that are too short to test
+
+
+def capacity(c: Contents) -> Answer | None:
+    """How much the leading book could pay out or grow, or must raise."""
+    if (p := position_of(c)) is None or not (answer := capacity_answer(p.capacity, p.verdict, p.exposure, p.currency)):
+        return None
+    return answer if answer.worrying else replace(answer, lines=[*answer.lines, CAPACITY_TERMS])
+
+
+def one_year(c: Contents) -> Answer | None:
+    """The leading book's need for a year's loss, with its range and its yardsticks."""
+    if (p := position_of(c)) is None:
+        return None
+    loans = f" on {p.shown(p.exposure)} of loans" if p.is_in_money else " of its loans"
+    if not p.holds_capital:
+        return Answer("What does the need mean?", f"It needs {p.shown(p.needed)}{loans}", about_the_year(p))
+    return Answer("And in one bad year?", f"{year_headline(p)},{loans}", about_the_year(p), p.headroom < 0)
+
+
+def allowance(c: Contents) -> Answer | None:
+    """The leading book's allowance beside its expected losses."""
+    if (p := position_of(c)) is None or (answer := allowance_answer(p)) is None:
+        return None
+    in_scenario = (
+        [] if math.isnan(p.scenario_loss) else [f"The scenario costs {p.shown(p.scenario_loss * p.exposure)}."]
+    )
+    return replace(answer, lines=[" ".join([*answer.lines, *in_scenario, _AVERAGE_YEAR]), ABOUT_CECL])
 
 
 def crisis(c: Contents) -> Answer | None:
@@ -45,7 +86,10 @@ def drivers(c: Contents) -> Answer | None:
         line = "The need is shared out by each type's loans, times what the whole industry needs on that type."
     else:
         line = "Each part is that unit's mean loss in a year when the book loses just what it needs. The parts add up."
-    return Answer("Which loans drive the need?", headline, [line])
+    if (in_money := segments_answer(p)) is None:  # in a run before 0.4.0
+        return Answer("Which loans drive the need?", headline, [line])
+    has_returns = p.segments["margin"].notna().any()
+    return replace(in_money, lines=[*in_money.lines, line, *([_RETURNS] if has_returns else [])])
 
 
 def record(c: Contents) -> Answer | None:
@@ -66,20 +110,21 @@ def record(c: Contents) -> Answer | None:
 
 
 def scenario_cost(c: Contents) -> Answer | None:
-    """The leading book's losses in the scenario, beside its income."""
+    """The leading book's capital through the scenario, with its losses and its income."""
     if (p := position_of(c)) is None or (path := scenario_path(c, p)).empty:
         return None
-    lost, earned, paid = (
-        money(path[name].sum(), p.currency) for name in ("losses", "pre_provision_income", "dividends")
-    )
+    earned, paid = (money(path[name].sum(), p.currency) for name in ("pre_provision_income", "dividends"))
     peers = "US banks of its size" if p.is_bank else "all US banks"
     start, end = (money(amount, p.currency) for amount in path["tier1"].iloc[[0, -1]])
+    name, threshold = bank.scenario_of(c)
+    answer = bank.scenario_answer(p, path, name, threshold)
     lines = [
+        *answer.lines,
+        f"It earns {earned} before provisions.",
         f"After provisions, tax and {paid} of dividends, its capital goes from {start} to {end}.",
         f"The losses are those of {peers} on its mix of loans, and more if it has lately lost more than they have.",
     ]
-    headline = f"It loses {lost} on loans in nine quarters, and earns {earned} before provisions"
-    return Answer("What does the scenario cost?", headline, lines)
+    return replace(answer, lines=lines)
 
 
 def bank_standing(c: Contents) -> Answer | None:
@@ -102,7 +147,7 @@ def weakest_banks(c: Contents) -> Answer | None:
 
 def need_of_each(c: Contents) -> Answer | None:
     """The range of the series' needs."""
-    if len(table := series_needs(c)) < 2:
+    if len(table := series_needs(c)) < (2 if position_of(c) else 1):
         return None
     most, least = table.iloc[0], table.iloc[-1]
     level, weakest = display(most["level"], "level"), table.loc[table["downturn_coverage"].idxmin()]
@@ -203,8 +248,7 @@ def _why_they_differ(pooled: float, paper: float, is_calm: bool) -> str:
     )
 
 
-def _coverage_falls(c: Contents) -> str:
-    weakest = c.top("coverage", "unconditional").nsmallest(1, "downturn_coverage").iloc[0]
+def _coverage_falls(c: Contents, weakest: pd.Series) -> str:
     level, spans = display(weakest["level"], "level"), SPANS[periods.parse(weakest["worst_period"]).per_year] + "s"
     return (
         f"Capital that covers {level} of {spans} on average covered {c.name(weakest['series'])} only "
@@ -215,7 +259,7 @@ def _coverage_falls(c: Contents) -> str:
 def papers_model(c: Contents) -> Answer | None:
     """The paper's figure beside the pooled one, and how far its coverage falls."""
     question, p = "What does the paper's model say?", position_of(c)
-    falls = [_coverage_falls(c)] if c.rows("coverage") else []
+    falls = [_coverage_falls(c, weakest)] if (weakest := weakest_series(c)) is not None else []
     source = "The paper is that of Ferrer, Casals and Sotoca, whose model is fitted to each series alone."
     paper = next((model for model in c.other_models if model.model == PAPERS_MODEL), None)
     if p is None or p.is_bank or paper is None:

@@ -2,11 +2,13 @@
 
 from cyclecap.report.stored.contents import PLAIN_NAMES
 from cyclecap.report.words.wording import MODEL_NAMES, REGIME_NAMES, capitalised
+from cyclecap.verdict_names import CHECKS
 
 SCENARIO_NAMES = {"ttc": "through the cycle", "pit": "point in time", "stress": "stress"}
 # What stands for a code, by the column that holds it.
 VALUE_NAMES = {
     "regime": REGIME_NAMES,
+    "check": CHECKS,
     "model": MODEL_NAMES,
     "scenario": SCENARIO_NAMES,
     "rule": {"unconditional": "through the cycle", "downturn": "at the worst point"},
@@ -51,6 +53,7 @@ _HEADINGS = {
     "standalone": "on its own",
     "tier1": "Tier 1",
     "tier1_ratio": "Tier 1 ratio",
+    "yearly_loss": "loss in an average year",
     "worst_start": "worst years begin",
 }
 _ENDINGS = {"_se": ", standard error", "_low": ", low", "_high": ", high", "_p": ", p-value"}

@@ -24,11 +24,13 @@ def chance_in_words(chance: float, tolerance: float) -> str:
     return f"{chance:.{digits}%}"
 
 
-def verdict_answer(p: Position, is_lower_bound: bool = False) -> Answer:
+def verdict_answer(p: Position, is_lower_bound: bool = False, with_amount: bool = True) -> Answer:
     """The verdict of a position that has one, with each check that it fails and each that could not be made."""
     failed, lines = p.failed_checks.split(), []
     if p.fails("minimum"):
         headline = "Short: it is under a regulatory minimum"
+    elif p.verdict == SHORT and not with_amount:
+        headline = "Short: it lacks the Tier 1 for a crisis"
     elif p.verdict == SHORT:
         at_least = "at least " if is_lower_bound else ""
         headline = f"Short: it needs {at_least}{p.shown(-p.crisis_headroom)} more Tier 1 for a crisis"

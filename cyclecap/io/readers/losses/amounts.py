@@ -1,29 +1,25 @@
-"""Charge-offs and the balances that they fell on, in one table or two, brought to one scale."""
+"""Charge-offs and the balances that they fell on, side by side in one table, brought to one scale."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 from cyclecap.arrays import Floats
 from cyclecap.exceptions import InputError, listed
 from cyclecap.io.parsing import statements
-from cyclecap.io.parsing.files import File, RawFile, load, sheets
 from cyclecap.io.parsing.numbers import is_numeric, read_numbers
 from cyclecap.io.parsing.options import key
-from cyclecap.io.parsing.period_table import Panel, panel_among
+from cyclecap.io.parsing.period_table import Panel
 from cyclecap.io.parsing.sheet import Table
-from cyclecap.io.readers.losses.publishers import loan_category
 from cyclecap.io.readers.losses.scales import on_one_scale
-from cyclecap.io.readers.losses.series_columns import value_columns
 from cyclecap.notes import Kind, note
 
 Basis = Literal["gross", "net"]
 Groups = dict[str, dict[str, int]]  # by series, the column of each of: gross, net, recoveries, loans
-_ROLES = {"gross": "charge_offs", "net": "net_charge_offs", "recoveries": "recoveries", "loans": "balance"}
+ROLES = {"gross": "charge_offs", "net": "net_charge_offs", "recoveries": "recoveries", "loans": "balance"}
 _EXACT = re.compile(r"(.*?)(grosschargeoffs?|netchargeoffs?|chargeoffs?|writeoffs?|recoveries|loans|balances?)")
 _LOSS = r"(?:charge|write)[- ]?offs?|c/os?|(?:credit |loan )?loss(?:es)?"
 _LOOSE = {  # in the order tried
@@ -34,6 +30,10 @@ _LOOSE = {  # in the order tried
 }
 _QUALIFIERS = r"\b(?:avg|average|ending|(?:period|quarter|month)[- ]end|eop|amounts?)\b\.?"
 _NOT_AMOUNTS = r"\b(?:rates?|ratios?|allowances?|reserves?|provisions?|expected|number|count)\b"
+
+
+class NoRecoveriesError(InputError):
+    """The basis that is asked for cannot be had, since the file does not give the recoveries apart."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Cells:
         balances: What the losses are divided by; ones for rates.
         adjusted: Whether each series is seasonally adjusted.
         annualised: Whether its losses are scaled to a year.
+        worth: What one unit of its balances is in money; None for rates.
     """
 
     names: list[str]
@@ -55,13 +56,26 @@ class Cells:
     balances: Floats
     adjusted: list[bool]
     annualised: list[bool]
+    worth: list[float] | None = None
+
+
+def kind_of_amount(name: str) -> str | None:
+    """The one kind of amount that a sheet's name or a title speaks of: gross, net, recoveries or loans."""
+    words = re.sub(r"(?i)\b(?:by|per|for)\b.*", " ", statements.without_statements(name))
+    if re.search(_NOT_AMOUNTS, words, re.IGNORECASE):
+        return None
+    if re.search(rf"(?i)\b(?:{_LOOSE['net']}|net of recoveries)\b", words):
+        return "net"
+    kinds = {kind for kind, pattern in _LOOSE.items() if re.search(rf"(?i)\b(?:{pattern})\b", words)}
+    kinds = kinds - {"loans"} or kinds  # as in "Charge-offs on loans"
+    return kinds.pop() if len(kinds) == 1 else None
 
 
 def _given_groups(table: Table, stem: str, basis: Basis | None) -> Groups:
     """The columns that the user has given roles, paired in their order. Losses may all share one balance."""
     if not (loans := table.given("balance")):
         return {}
-    given = {kind: table.given(role) for kind, role in _ROLES.items()}
+    given = {kind: table.given(role) for kind, role in ROLES.items()}
     given[basis or "gross"] = given[basis or "gross"] or table.given("value")
     losses = given["gross"] or given["net"]
     given["loans"] = loans * len(losses) if len(loans) == 1 else loans
@@ -131,7 +145,7 @@ def _is_for_a_year(said: str) -> bool:
     return statements.says_annualised(said) or statements.says_trailing_year(said)
 
 
-def _time_covered(said: str) -> str | None:
+def time_covered(said: str) -> str | None:
     """What a header says of the time that each amount is for, if anything."""
     if statements.says_year_to_date(said):
         return "the year to date"
@@ -140,7 +154,7 @@ def _time_covered(said: str) -> str | None:
     return "a period" if re.search(r"(?i)(?<![a-z])([qm]td|quarterly|monthly)(?![a-z])", said) else None
 
 
-def _are_annualised(panel: Panel, columns: Sequence[int]) -> list[bool]:
+def are_annualised(panel: Panel, columns: Sequence[int]) -> list[bool]:
     """For each column of losses, whether its header says that it is a year's amount on rows of less than a year."""
     table, found = panel.table, []
     for at in columns:
@@ -150,34 +164,40 @@ def _are_annualised(panel: Panel, columns: Sequence[int]) -> list[bool]:
     return found
 
 
-def _losses_and_loans(table: Table, group: dict[str, int], basis: Basis | None) -> tuple[Floats, Floats, int]:
-    """One series' amounts on one scale, and the column that stands for its losses."""
+def check_signs(table: Table, column: int, amounts: Floats, kind: str) -> None:
+    """Refuses a negative balance, and gross charge-offs or recoveries that bear a ledger's signs."""
+    if kind == "loans":
+        table.refuse(amounts < 0, column, "is a negative balance")
+    elif kind != "net" and (amounts < 0).sum() > (amounts > 0).sum():  # not a few corrections
+        cause = "is negative, as most of its column is; give charge-offs and recoveries as positive amounts"
+        table.refuse(amounts < 0, column, f"{cause}, or --multiplier {ROLES[kind]}=-1")
+
+
+def _losses_and_loans(table: Table, group: dict[str, int], basis: Basis | None) -> tuple[Floats, Floats, int, float]:
+    """One series' amounts on one scale, the column that stands for its losses, and what that scale is worth."""
     chosen = basis or ("gross" if "gross" in group else "net")
     kinds = ["gross", "recoveries"] if chosen == "net" and "net" not in group else [chosen]
     if not group.keys() >= set(kinds):
-        raise InputError(
+        raise NoRecoveriesError(
             f"{table.source}: its columns do not give {chosen} charge-offs; if they do, name each with --column "
             "charge_offs=HEADER, recoveries=HEADER and balance=HEADER"
         )
-    if len({_time_covered(table.said_of(group[kind])) for kind in kinds} - {None}) > 1:
+    if len({time_covered(table.said_of(group[kind])) for kind in kinds} - {None}) > 1:
         both = " and ".join(f"'{table.header[group[kind]]}'" for kind in kinds)
         raise InputError(f"{table.source}: {both} do not cover the same time, so only --basis gross can be read")
     used = {kind: group[kind] for kind in (*kinds, "loans")}
     for kind, column in used.items():
-        table.use(column, _ROLES[kind])
-    factors = on_one_scale(*((table, column) for column in used.values()))
+        table.use(column, ROLES[kind])
+    factors, worth = on_one_scale(*((table, column) for column in used.values()))
     written = dict(zip(group, read_numbers(table, list(group.values())).values.T, strict=True))
     amount = {kind: written[kind] * factor for kind, factor in zip(used, factors, strict=True)}
-    table.refuse(amount["loans"] < 0, group["loans"], "is a negative balance")
-    for kind in set(kinds) - {"net"}:
-        if (amount[kind] < 0).sum() > (amount[kind] > 0).sum():  # a ledger's signs, not a few corrections
-            cause = "is negative, as most of its column is; give charge-offs and recoveries as positive amounts"
-            table.refuse(amount[kind] < 0, group[kind], f"{cause}, or --multiplier {_ROLES[kind]}=-1")
+    for kind, column in used.items():
+        check_signs(table, column, amount[kind], kind)
     note(
         Kind.READ, table.source, f"rates are {chosen} charge-offs over '{table.header[group['loans']]}' in the same row"
     )
     losses = amount[kinds[0]] - amount["recoveries"] if "recoveries" in amount else amount[chosen]
-    return losses, amount["loans"], group[kinds[0]]
+    return losses, amount["loans"], group[kinds[0]], worth
 
 
 def from_amounts(panel: Panel, stem: str, basis: Basis | None, has_unit: bool) -> Cells | None:
@@ -185,60 +205,14 @@ def from_amounts(panel: Panel, stem: str, basis: Basis | None, has_unit: bool) -
     table = panel.table
     if not (groups := _groups(panel, stem, basis, has_unit)):
         return None
-    losses, loans, columns = zip(*(_losses_and_loans(table, group, basis) for group in groups.values()), strict=True)
+    found = [_losses_and_loans(table, group, basis) for group in groups.values()]
+    losses, loans, columns, worth = zip(*found, strict=True)
     paired = {at for group in groups.values() for at in group.values()}
     if left := [
         table.header[at] for at in panel.others if at not in paired and table.header[at] and is_numeric(table, at)
     ]:
         note(Kind.SKIPPED, table.source, f"columns that pair with no other were left out: {listed(left, 20)}")
-    adjusted, annualised = [False] * len(groups), _are_annualised(panel, columns)
-    return Cells(list(groups), list(columns), np.column_stack(losses), np.column_stack(loans), adjusted, annualised)
-
-
-def _balances_panel(losses: Panel, own: RawFile, file: File) -> Panel:
-    """The table of balances. In the workbook of the losses it is on another sheet."""
-    given, raw = losses.table.options, load(file)
-    losses.table.usage.heeded.add(("balances_sheet", ""))
-    is_same = raw.data == own.data
-    sheet = given.balances_sheet or (None if is_same else given.sheet)
-    options = replace(given.for_any_file, sheet=sheet, multiplier=given.multiplier)
-    found = [each for each in sheets(raw, options) if not (is_same and each.name == losses.table.body.name)]
-    if not found:
-        raise InputError(
-            f"{raw.name}: --balances names the table of the losses themselves; name another sheet with "
-            "--balances-sheet, or the column with --column balance=HEADER"
-        )
-    try:
-        return panel_among(found, raw.name, options)
-    except InputError as error:
-        raise InputError(str(error).replace("--sheet", "--balances-sheet")) from None
-
-
-def from_two_tables(losses: Panel, own: RawFile, file: File) -> Cells:
-    """The charge-offs of the file `own`, with the balances of another file or sheet, matched by their headers."""
-    loans = _balances_panel(losses, own, file)
-    if losses.per_year != loans.per_year:
-        raise InputError(f"{loans.table.source}: its frequency is not that of {losses.table.source}")
-    loans.table.refuse_repeats(loans.numbers, lambda row: "period")
-
-    def category(name: str) -> str:
-        return key(statements.without_statements(name))
-
-    columns, offered = (value_columns(panel, (), long=False, are_rates=False) for panel in (losses, loans))
-    names, partners = [losses.table.header[at] for at in columns], []
-    for at in offered:
-        del loans.table.usage.uses[at]
-    for name in names:
-        alike = [at for at in offered if loan_category(loans.table.header[at]) == loan_category(name)]
-        alike = alike or [at for at in offered if category(loans.table.header[at]) == category(name)]
-        alike = alike or (offered if len(offered) == len(names) == 1 and not name.startswith("STFB") else [])
-        if len(alike) != 1:
-            raise InputError(f"{loans.table.source}: no column of balances for '{name}'; --column ignore leaves it out")
-        partners.append(alike[0])
-        loans.table.use(alike[0], "balance", f"for {name}")
-    pairs = zip(columns, partners, strict=True)
-    factors = np.array([on_one_scale((losses.table, ours), (loans.table, theirs)) for ours, theirs in pairs])
-    balances = pd.DataFrame(read_numbers(loans.table, partners).values * factors[:, 1], loans.numbers)
-    lost, adjusted = read_numbers(losses.table, columns).values * factors[:, 0], [False] * len(names)
-    loans_of_rows = balances.reindex(losses.numbers).to_numpy()
-    return Cells(names, columns, lost, loans_of_rows, adjusted, _are_annualised(losses, columns))
+    adjusted, annualised = [False] * len(groups), are_annualised(panel, columns)
+    return Cells(
+        list(groups), list(columns), np.column_stack(losses), np.column_stack(loans), adjusted, annualised, list(worth)
+    )

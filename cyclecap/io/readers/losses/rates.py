@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,16 @@ from cyclecap import periods, rating_symbols, sample
 from cyclecap.arrays import Ints
 from cyclecap.exceptions import InputError, check_choice, listed, suggest
 from cyclecap.io.parsing import statements
-from cyclecap.io.parsing.files import File, RawFile, load, sheets
+from cyclecap.io.parsing.files import File, RawFile, SeveralTablesError, load, sheets
 from cyclecap.io.parsing.numbers import in_basis_points, points_in_a_percent, read_numbers
 from cyclecap.io.parsing.options import ReadOptions
 from cyclecap.io.parsing.period_table import Panel, panel_among
 from cyclecap.io.parsing.sheet import Sheet, Table
-from cyclecap.io.parsing.usage import reader
+from cyclecap.io.parsing.usage import reader, tables_set_aside
 from cyclecap.io.readers.losses import timing
-from cyclecap.io.readers.losses.amounts import Basis, Cells, from_amounts, from_two_tables
+from cyclecap.io.readers.losses.amounts import Basis, Cells, NoRecoveriesError, from_amounts
 from cyclecap.io.readers.losses.banking_profile import LOAN_TYPES, find_profiles, only_profile, read_profile
+from cyclecap.io.readers.losses.meaning import Lgd, as_losses
 from cyclecap.io.readers.losses.publishers import declared
 from cyclecap.io.readers.losses.series_columns import (
     check_one_unit,
@@ -29,6 +30,7 @@ from cyclecap.io.readers.losses.series_columns import (
     series_of_rows,
     value_columns,
 )
+from cyclecap.io.readers.losses.several_tables import Companions, sheet_of_losses
 from cyclecap.notes import Kind, collect_notes, note
 
 Unit = Literal["fraction", "percent", "percent-annual"]
@@ -38,7 +40,32 @@ _LATE_LOANS = r"(?i)non-?performing|delinquen|past[- ]due|\bnpls?\b"
 _REPEATS = "; name the column of series with --column series=HEADER, or keep some rows with --where HEADER=TEXT"
 
 
-@reader
+class Losses(NamedTuple):
+    """What a file of losses holds.
+
+    Attributes:
+        rates: As `read_rates` returns them.
+        balances: Each `series` and `period` that has a `balance`, with what was `lost` as the file gives it, both in
+            money. It is empty for a file of rates.
+    """
+
+    rates: pd.DataFrame
+    balances: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class _Asked:
+    """The arguments of `read_rates`."""
+
+    unit: Unit | None
+    series: Sequence[str]
+    name: str | None
+    basis: Basis | None
+    balances: File | None
+    lgd: Lgd | None
+    options: ReadOptions
+
+
 def read_rates(
     file: File,
     *,
@@ -47,6 +74,7 @@ def read_rates(
     name: str | None = None,
     basis: Basis | None = None,
     balances: File | None = None,
+    lgd: Lgd | None = None,
     options: ReadOptions | None = None,
 ) -> pd.DataFrame:
     """Read a file of loss rates, or of charge-offs with the loans that they fell on.
@@ -55,7 +83,8 @@ def read_rates(
     ----------
     file
         A wide or long table in any supported format, or the FDIC's Quarterly Banking Profile workbook as downloaded.
-        The workbook gives the twelve series of `sample:fdic_industry_losses.csv`.
+        The workbook gives the twelve series of `sample:fdic_industry_losses.csv`. Another workbook may have its
+        charge-offs, recoveries and balances on a sheet each, named or titled so.
     unit
         "fraction" or "percent" of one period, or "percent-annual". Needed unless the file declares it or holds amounts.
     series
@@ -66,6 +95,9 @@ def read_rates(
         For amounts: "gross" charge-offs, the default where the file has them, or "net" of recoveries.
     balances
         A second file with the loans, where `file` holds charge-offs alone.
+    lgd
+        For a file of default rates: the loss given default as a fraction, which they are multiplied by. A mapping
+        gives one for each series, with "*" for the others.
     options
         What the file means, where it leaves a doubt.
 
@@ -84,33 +116,54 @@ def read_rates(
     --------
     >>> rates = read_rates("sample:fdic_industry_losses.csv", series=["credit_cards"], basis="net")
     """
+    return read_losses(
+        file, unit=unit, series=series, name=name, basis=basis, balances=balances, lgd=lgd, options=options
+    ).rates
+
+
+@reader
+def read_losses(
+    file: File,
+    *,
+    unit: Unit | None = None,
+    series: Sequence[str] = (),
+    name: str | None = None,
+    basis: Basis | None = None,
+    balances: File | None = None,
+    lgd: Lgd | None = None,
+    options: ReadOptions | None = None,
+) -> Losses:
+    """`read_rates`, with the balances that the rates were worked out from."""
     for option, value, choices in (("unit", unit, Unit), ("basis", basis, Basis)):
         if value is not None:
             check_choice(option, value, choices)
     raw, options = load(file), options or ReadOptions()
-    found = sheets(raw, options)
+    asked, found = _Asked(unit, series, name, basis, balances, lgd, options), sheets(raw, options)
     profiles = find_profiles(found) if options == options.for_any_file else []
     if not profiles:
-        return _read_table(raw, found, unit, series, name, basis, balances, options)
+        return _read_table(raw, found, asked)
 
     # A copy of the FDIC's workbook that its user has made into a plain table, say by naming rows, is read as that.
     try:
         with collect_notes() as notes:
-            rates = _read_table(raw, found, unit, series, name, basis, balances, options)
+            losses = _read_table(raw, found, asked)
     except InputError:
         pass  # the FDIC's own layout is never a plain table
     else:
         for entry in notes:
             note(entry.kind, entry.subject, entry.message)
-        return rates
+        return losses
 
     profile = only_profile(profiles, raw.name, len(found))
     source = profile.sheet.source
-    if balances is not None:
-        raise InputError(f"{source}: the Quarterly Banking Profile holds its own loans; leave out --balances")
+    if balances is not None or lgd is not None:
+        raise InputError(
+            f"{source}: the Quarterly Banking Profile holds its own loans and losses; leave out --balances and --lgd"
+        )
     if unit is not None:
         note(Kind.SKIPPED, source, f"the unit '{unit}' was not used, as the rates are worked out from amounts")
-    return read_profile(profile, _chosen(list(LOAN_TYPES), series, name, source), basis or "gross", options)
+    chosen = _chosen(list(LOAN_TYPES), series, name, source)
+    return Losses(read_profile(profile, chosen, basis or "gross", options), pd.DataFrame())
 
 
 def _chosen(labels: list[str], series: Sequence[str], name: str | None, source: str) -> dict[str, str]:
@@ -126,27 +179,59 @@ def _chosen(labels: list[str], series: Sequence[str], name: str | None, source: 
     return {name: kept[0]}
 
 
-def _read_table(
-    raw: RawFile,
-    found: list[Sheet],
-    unit: Unit | None,
-    series: Sequence[str],
-    name: str | None,
-    basis: Basis | None,
-    balances: File | None,
-    options: ReadOptions,
-) -> pd.DataFrame:
+def _panel_of_losses(raw: RawFile, found: list[Sheet], asked: _Asked) -> Panel:
+    """The file's only table of periods; or, of several, the one that holds charge-offs."""
+    try:
+        with tables_set_aside():
+            return panel_among(found, raw.name, asked.options)
+    except SeveralTablesError:
+        if asked.unit is not None or (sheet := sheet_of_losses(found, asked.basis)) is None:
+            raise
+    note(Kind.READ, raw.name, f"the charge-offs are those of sheet '{sheet.name}'; --sheet chooses another")
+    return panel_among([sheet], raw.name, asked.options)
+
+
+def _cells(raw: RawFile, found: list[Sheet], panel: Panel, by: list[int], asked: _Asked) -> Cells:
+    """The table's losses, with the balances that stand beside them, or in another table; or else its rates."""
+    if asked.balances is None and (cells := from_amounts(panel, raw.stem, asked.basis, asked.unit is not None)):
+        return cells
+    if asked.balances is not None or (asked.unit is None and not _shows_percent(panel)):
+        companions = Companions(panel, raw, found if asked.options.sheet is None else None, asked.balances)
+        if asked.balances is not None or companions.has_balances:
+            return companions.cells(by, asked.basis)
+    cells = _from_rates(panel, asked.unit, asked.series, bool(by))
+    _check_basis(panel.table, cells.columns, asked.basis)
+    return cells
+
+
+def _shows_percent(panel: Panel) -> bool:
+    table = panel.table
+    first_cells = " ".join(cell for row in table.body.cells(0, 3) for cell in row[:50])
+    return statements.says_percent(" ".join([table.title, *table.header[:50], first_cells]))
+
+
+def _check_basis(table: Table, columns: list[int], basis: Basis | None) -> None:
+    """A file of rates has no recoveries to take off, so gross ones are never passed on as net."""
+    if basis is None:
+        return
+    other = "gross" if basis == "net" else "net"
+    for at in columns:
+        texts = (text.lower().replace("_", " ") for text in (table.said_of(at), table.title))
+        if next((said for text in texts if (said := set(re.findall(r"\b(?:gross|net)\b", text)))), None) == {other}:
+            place = f"{table.source}, column '{table.header[at]}'"
+            if basis == "net":
+                raise NoRecoveriesError(f"{place}: holds gross rates, so net ones cannot be read; leave out --basis")
+            note(Kind.SUSPECT, place, "is read as it is, net of recoveries, though gross rates were asked for")
+
+
+def _read_table(raw: RawFile, found: list[Sheet], asked: _Asked) -> Losses:
     """The rates in a plain table, wide or long."""
-    panel = panel_among(found, raw.name, options)
+    panel = _panel_of_losses(raw, found, asked)
     if panel.table.peek("from") is not None and any(map(rating_symbols.is_default, panel.table.header)):
         raise InputError(f"{raw.name}: holds transition matrices, not loss rates; `read` takes --kind matrices")
     by = series_columns(panel)
     panel = latest_vintages(replace(panel, others=[at for at in panel.others if at not in by]), by)
-    table = panel.table
-    if balances is not None:
-        cells = from_two_tables(panel, raw, balances)
-    else:
-        cells = from_amounts(panel, raw.stem, basis, unit is not None) or _from_rates(panel, unit, series, bool(by))
+    table, cells = panel.table, _cells(raw, found, panel, by, asked)
     if by and len(cells.names) > 1:
         raise InputError(
             f"{table.source}: a long table needs one column of values, but has {listed(cells.names)}; choose with "
@@ -161,8 +246,33 @@ def _read_table(
     order = np.lexsort((panel.numbers, codes))
     groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
     places = {label: (groups[at], 0) if by else (groups[0], at) for at, label in enumerate(names)}
-    chosen = _chosen(list(places), series, name, table.source)
-    return _long_frame(panel, cells, {given: places[label] for given, label in chosen.items()})
+    chosen = _chosen(list(places), asked.series, asked.name, table.source)
+    kept = {given: places[label] for given, label in chosen.items()}
+
+    described = {
+        name: [table.said_of(cells.columns[at]), chosen[name], table.title, table.body.name, raw.stem]
+        for name, (_, at) in kept.items()
+    }
+    rates = as_losses(_long_frame(panel, cells, kept), described, asked.lgd, table.source)
+    return Losses(rates, _balances(panel, cells, kept))
+
+
+def _balances(panel: Panel, cells: Cells, places: dict[str, tuple[Ints, int]]) -> pd.DataFrame:
+    """Every balance that is given, even in a period without a figure for the losses."""
+    if cells.worth is None:
+        return pd.DataFrame()
+    rows = np.concatenate([own for own, _ in places.values()])
+    sizes = [len(own) for own, _ in places.values()]
+    columns = np.repeat([at for _, at in places.values()], sizes)
+    worth = np.array(cells.worth)[columns]
+    codes, numbers = pd.factorize(panel.numbers[rows])
+    table = {
+        "series": pd.array(list(places), "str").repeat(sizes),
+        "period": pd.array([periods.label(panel.per_year, number) for number in numbers.tolist()], "str").take(codes),
+        "balance": cells.balances[rows, columns] * worth,
+        "lost": cells.losses[rows, columns] * worth,
+    }
+    return pd.DataFrame(table).dropna(subset="balance", ignore_index=True)
 
 
 def _unit_of(panel: Panel, column: int, unit: Unit | None, has_signs: bool) -> Unit:

@@ -47,8 +47,8 @@ def _question_unread_scales(places: tuple[Place, ...]) -> None:
         note(Kind.SUSPECT, first.source, f"{both} are taken to be one scale; {_ADVICE}")
 
 
-def on_one_scale(*places: Place) -> list[float]:
-    """The factor for each of some columns that are set against each other."""
+def on_one_scale(*places: Place) -> tuple[list[float], float]:
+    """The factor for each of some columns that are set against each other, and what a figure is then worth."""
     scales = [_scale(table, column) for table, column in places]
     is_given = any(table.multiplier(column) is not None for table, column in places)
     known = {scale for scale in scales if scale is not None}
@@ -59,10 +59,10 @@ def on_one_scale(*places: Place) -> list[float]:
             table, column = places[scales.index(None)]
             doubt = f"'{table.header[column]}' states no scale, and is taken to be on that of its partner"
             note(Kind.ASSUMED, table.source, f"{doubt}; {_ADVICE}")
-        return [1.0] * len(places)
+        return [1.0] * len(places), min(known, default=1.0)
     if not is_given:
         told = " and ".join(
             f"'{t.header[at]}' × {scale or 1:,.0f}" for (t, at), scale in zip(places, scales, strict=True)
         )
         note(Kind.READ, places[0][0].source, f"amounts are brought to one scale, as stated: {told}")
-    return [scale or 1.0 for scale in scales]
+    return [scale or 1.0 for scale in scales], 1.0

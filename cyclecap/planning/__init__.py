@@ -1,0 +1,1 @@
+"""Questions put to a stored run. Nothing here records a run, or loads Prefect."""
