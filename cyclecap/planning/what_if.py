@@ -18,7 +18,7 @@ from cyclecap.runtime.variants import Variant
 from cyclecap.tasks.next_questions import HELD_BOOKS, ONE_BANK, as_in_headline
 from cyclecap.tasks.reference import SCENARIO_FILES
 from cyclecap.text import money
-from cyclecap.verdict.capacity import capacity_of
+from cyclecap.verdict.capacity import capacity_of, payout_of
 
 Judged = HeldBook | BankLender
 
@@ -127,20 +127,23 @@ def _lender(variant: Variant, row: pd.Series) -> Judged:
     return as_in_headline(variant.value(HELD_BOOKS)[row["book"]], row)
 
 
-def _figures(lender: Judged, capacity: Mapping[str, Any] | None = None) -> pd.Series:
+def _figures(lender: Judged) -> pd.Series:
     figures = lender.figures()
     screens = lender.screens().iloc[0].to_dict() if isinstance(lender, HeldBook) else {}
-    return pd.Series({**figures.iloc[0].to_dict(), **screens, **(capacity or capacity_of(lender, figures))})
+    return pd.Series({**figures.iloc[0].to_dict(), **screens, **payout_of(lender, figures).to_dict()})
 
 
-def _stored_capacity(variant: Variant, row: pd.Series) -> dict[Any, Any] | None:
-    if not (variant.is_of_this_code and variant.run.has("capacity")):
-        return None
-    return variant.run.read("capacity").set_index(["book", "kind"]).loc[(row["book"], row["kind"])].to_dict()
+def _with_growth(variant: Variant, lender: Judged, row: pd.Series) -> pd.Series:
+    if variant.is_of_this_code:
+        stored = variant.run.read("capacity").set_index(["book", "kind"])
+        capacity = stored.loc[(row["book"], row["kind"])].to_dict()
+    else:
+        capacity = capacity_of(lender, lender.figures())
+    return pd.Series({**_figures(lender).to_dict(), **capacity})
 
 
 def before_and_after(run: StoredTables, row: pd.Series, change: Change) -> tuple[pd.Series, pd.Series]:
-    """A lender's figures, screens and capacity as the run had them, and with a change.
+    """A lender's figures, screens and payout as the run had them, and with a change; with none, its growth too.
 
     Args:
         run: The run.
@@ -153,10 +156,10 @@ def before_and_after(run: StoredTables, row: pd.Series, change: Change) -> tuple
     if not variant.is_of_this_code:
         note(Kind.READ, "the run", "was made by other code, so its own figures are worked out again by this")
         lender = _solved(lender, variant, row) if isinstance(lender, HeldBook) else lender
-    before = _figures(lender, _stored_capacity(variant, row))
     if not change:
-        return before, before
+        return (as_it_is := _with_growth(variant, lender, row)), as_it_is
 
+    before = _figures(lender)
     if change.scenario is not None:
         lender = replace(lender, scenario=_lender(_with_scenario(variant, change.scenario), row).scenario)
         if lender.scenario.empty:

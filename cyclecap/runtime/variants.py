@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -27,6 +27,16 @@ from cyclecap.tasks.plan import whole_plan
 from cyclecap.tasks.step import Derived, Files, Step, Stored, step
 
 _AS_READ = ("rates", "series", "exposures", "bank_rows")  # which stay as the run had them, unless they are given
+
+
+class _Recorded(NamedTuple):
+    settings: Settings
+    is_of_this_code: bool
+
+
+@lru_cache(maxsize=2)  # for all the variants of a run, and of the one before it
+def _recorded(run: StoredTables) -> _Recorded:
+    return _Recorded(settings_of(run.manifest), provenance.made_by_this_code(run.manifest))
 
 
 @dataclass(frozen=True)
@@ -56,19 +66,15 @@ class Variant:
             files={**self.files, **(files or {})},
         )
 
-    @cached_property
-    def _own_settings(self) -> Settings:
-        return settings_of(self.run.manifest)
-
     @property
     def settings(self) -> Settings:
         """Those that apply."""
-        return self.other_settings or self._own_settings
+        return self.other_settings or _recorded(self.run).settings
 
-    @cached_property
+    @property
     def is_of_this_code(self) -> bool:
         """Whether the code that is running made the run, so that its figures can stand beside new ones."""
-        return provenance.made_by_this_code(self.run.manifest)
+        return _recorded(self.run).is_of_this_code
 
     @cached_property
     def _made(self) -> dict[str, pd.DataFrame]:
@@ -80,7 +86,7 @@ class Variant:
         if wanted.name in self.tables or wanted.name in _AS_READ:
             return wanted.name in self.tables
         writer = whole_plan().writers[wanted.name]
-        has_other_settings = writer.values(self.settings) != writer.values(self._own_settings)
+        has_other_settings = writer.values(self.settings) != writer.values(_recorded(self.run).settings)
         return has_other_settings or not self.is_of_this_code or any(map(self._differs, writer.reads))
 
     def load(self, wanted: Stored) -> Any:

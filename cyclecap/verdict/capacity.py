@@ -144,9 +144,14 @@ def _growth_capacity(lender: Lender) -> tuple[float, str]:
     return max(max(passing, default=0.0) - _HAIR, 0.0), tightest[first_to_fail]["check"]
 
 
+def payout_of(lender: Lender, figures: pd.DataFrame) -> pd.Series:
+    """One lender's `PAYOUT`, given its `figures`."""
+    return payouts(figures, check_table(figures, lender.scenario_threshold)).iloc[0]
+
+
 def capacity_of(lender: Lender, figures: pd.DataFrame) -> dict[str, Any]:
-    """One lender's row of the table `capacity`, given its `figures`."""
-    found = payouts(figures, check_table(figures, lender.scenario_threshold)).iloc[0]
+    """One lender's row of the table `capacity`, given its `figures`. Its growth takes a search."""
+    found = payout_of(lender, figures)
     verdict, growth, check = figures["verdict"].iloc[0], math.nan, ""
     if pd.notna(verdict):
         growth, check = _growth_capacity(lender) if verdict == ENOUGH else (0.0, found["binding_check"])

@@ -85,7 +85,7 @@ def test_a_what_if_equals_a_full_run_with_the_same_inputs(prairie):
     edited = edited.replace("600_000_000", "647e6").replace('name = "severely-adverse"', 'name = "2008"')
     full = run_in(folder, edited, "full")
     assert found[COMPARED].tolist() == pytest.approx(headline(full)[COMPARED].tolist(), rel=1e-7)
-    capacity = ["payout_capacity", "growth_capacity", "capital_to_raise"]
+    capacity = ["payout_capacity", "capital_to_raise"]
     assert found[capacity].tolist() == pytest.approx(full.table("capacity")[capacity].iloc[0].tolist(), rel=1e-5)
     assert found["construction_to_capital"] == pytest.approx(95 / 60) and found["construction_screen"] == 1
     assert found["property_to_capital"] == pytest.approx((95 + 115) / 60)  # without the owner-occupied

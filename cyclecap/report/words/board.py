@@ -39,10 +39,11 @@ def capacity_answer(capacity: Mapping[Any, Any], verdict: str, loans: float, cur
     binding = CHECKS[capacity["binding_check"]]
     if verdict == ENOUGH:
         payout = exact_money(capacity["payout_capacity"], currency, math.floor)
-        grown = exact_money(capacity["growth_capacity"], currency, math.floor)
-        until = f", until {CHECKS[capacity['growth_check']]} binds" if capacity["growth_check"] else ""
-        growth = growth_in_words(capacity, loans)
-        line = f"The check that binds is {binding}. Or its loans could grow by {growth} ({grown}){until}."
+        line = f"The check that binds is {binding}."
+        if "growth_capacity" in capacity:
+            grown = exact_money(capacity["growth_capacity"], currency, math.floor)
+            until = f", until {CHECKS[capacity['growth_check']]} binds" if capacity["growth_check"] else ""
+            line += f" Or its loans could grow by {growth_in_words(capacity, loans)} ({grown}){until}."
         return Answer(CAPACITY_QUESTION, f"It could pay out {payout} and still have enough", [line])
     if capacity["binding_check"] == "runs":
         line = "No amount of capital passes that check; it takes more liquid assets, or fewer uninsured deposits."

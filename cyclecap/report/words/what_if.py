@@ -100,8 +100,8 @@ def answers(before: pd.Series, after: pd.Series, currency: str, is_changed: bool
     found = [_verdict(before, after, is_changed)]
     verdict = "" if pd.isna(after["verdict"]) else after["verdict"]
     if capacity := capacity_answer(after.to_dict(), verdict, after["exposure"], currency):
-        question = "How much could it then pay out, or grow?" if is_changed else capacity.question
-        lines = capacity.lines if capacity.worrying else [*capacity.lines, CAPACITY_TERMS]
+        question = "How much could it then pay out?" if is_changed else capacity.question
+        lines = capacity.lines if capacity.worrying or is_changed else [*capacity.lines, CAPACITY_TERMS]
         found.append(Answer(question, capacity.headline, lines, capacity.worrying))
     return found + _screens(after)
 
