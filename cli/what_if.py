@@ -50,6 +50,4 @@ def what_if(
     print_rows(rows, list(rows[0])[: 3 if is_changed else 2], form)
     print_answers(found._answers())
     if is_changed:
-        say(
-            "\nNew loans add to the assets and earn nothing yet; a payout or new capital leaves the assets as they are.\nNothing was recorded."
-        )
+        say("\nNothing was recorded. New loans add to the assets and earn nothing yet. Capital moves no assets.")

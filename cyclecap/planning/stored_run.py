@@ -92,7 +92,7 @@ class StoredRun(Result):
         Returns:
             A DataFrame that also has `summary()` and `plot()`, with a row for each `figure`. `before` and `after` are
             numbers, with 0, 1 and 2 for the verdicts short, watch and enough, and 1 for yes; `shown_before` and
-            `shown_after` are as people read them. With no change asked for, they also give how far the lender could grow.
+            `shown_after` are as people read them. With no change, they also give how far the lender could grow.
         """
         change, row = Change(add or {}, payout, raise_capital, scenario), lender_row(self._tables, book)
         before, after = before_and_after(self._tables, row, change)
