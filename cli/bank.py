@@ -35,13 +35,14 @@ def bank_section(who: str | None, rows: list[str], services: dict[str, Any], **g
 
     For a bank that is to be downloaded, the FDIC gives the number.
     """
-    from cyclecap.config.load import validate
-    from cyclecap.runtime.sources import find_bank
-
     if not rows and who is not None and who.casefold().startswith("synthetic"):
         rows = [SAMPLE_ROWS]
     if rows or who is None:
         return {"who": who, "rows": [_located(file) for file in rows], **given}
+
+    from cyclecap.config.load import validate
+    from cyclecap.runtime.sources import find_bank
+
     asked = validate({"bank": given, "services": services}, "bank")
     assert asked.bank is not None
     try:
@@ -78,12 +79,15 @@ def _settings(
     rows: list[str],
     config: str | None,
     scenario: str | None,
+    history: str | None,
     tolerance: float | None,
     industry: str | None,
+    options: ReadOptions,
     **given: Any,
 ) -> "Settings":
     from cyclecap.config.load import read_config, validate
     from cyclecap.config.settings import Scenario
+    from cyclecap.io.readers.economy import scenario_options
 
     content, path = read_config(config) if config else ({}, Path("bank"))
     kept = {name: content[name] for name in _KEPT_SECTIONS if name in content}
@@ -92,39 +96,43 @@ def _settings(
         if not is_named and not os.path.isfile(scenario):
             raise InputError(f"--scenario '{scenario}' is no file, nor baseline, severely-adverse, 2008 or actual")
         chosen = {"name": scenario, "file": None} if is_named else {"file": os.path.abspath(scenario)}
-        kept["scenario"] = kept.get("scenario", {}) | chosen
+        options, of_scenario = scenario_options(options, scenario)
+        kept["scenario"] = kept.get("scenario", {}) | chosen | asdict(of_scenario)
+    if history is not None:
+        kept["scenario"] = kept.get("scenario", {}) | {"history": _located(history)}
     if industry is not None:
         kept["reference"] = kept.get("reference", {}) | {"industry": _located(industry)}
     if tolerance is not None:
         if not 0 < tolerance < 100:
             raise InputError(f"--tolerance is in percent, between 0 and 100, such as 5; not {tolerance:g}")
         kept["crisis"] = {"tolerance": o.fractions([tolerance])[0]}
-    section = bank_section(who, rows, kept.get("services", {}), **given)
+    section = bank_section(who, rows, kept.get("services", {}), **given, **asdict(options))
     name = _run_name(section["who"], section["state"])
     return validate(kept | {"name": name, "currency": "$", "bank": section}, str(path), path.resolve().parent)
 
 
-def _directly(settings: "Settings") -> tuple["pd.DataFrame", list["Answer"]]:
-    """The table `bank_capital`, and the screen if one bank is asked about."""
-    from cyclecap.api.bank import assess_rows
-    from cyclecap.io.readers.banks.bank_rows import read_bank_rows
+def _directly(settings: "Settings", with_screen: bool) -> tuple["pd.DataFrame", list["Answer"]]:
+    """The table `bank_capital`, and one bank's screen if that is wanted."""
+    from cyclecap.api.bank import assess_files
 
     bank, scenario = settings.bank, settings.scenario
     assert bank is not None
-    rows, path = read_bank_rows(bank.rows, options=bank.options), scenario.file or scenario.name
-    found = assess_rows(
-        rows,
+    found = assess_files(
+        bank.rows,
         bank.who,
-        bank.as_of,
-        path,
-        scenario.history,
-        bank.level,
-        scenario.projection,
-        settings.crisis.tolerance,
-        bank.state,
-        settings.reference.industry,
+        as_of=bank.as_of,
+        state=bank.state,
+        options=bank.options,
+        scenario=scenario.file or scenario.name,
+        history=scenario.history,
+        of_scenario=scenario.options,
+        level=bank.level,
+        tolerance=settings.crisis.tolerance,
+        projection=scenario.projection,
+        industry=settings.reference.industry,
+        in_detail=with_screen,
     )
-    return as_stored(found.banks, "bank_capital"), [] if bank.who is None else found._screen()
+    return (found.banks, found._screen()) if with_screen else (as_stored(found.banks, "bank_capital"), [])
 
 
 def _in_a_run(
@@ -152,7 +160,11 @@ def bank(
         str | None, Argument(help="An FDIC certificate number, or part of a name. With none, every bank is ranked.")
     ] = None,
     rows: Annotated[
-        list[str] | None, Option(metavar="FILE", help="The FDIC's rows, in place of downloads; may be repeated.")
+        list[str] | None,
+        Option(
+            metavar="FILE",
+            help="The FDIC's rows, or call reports (a zip, folder or file), in place of downloads; may be repeated.",
+        ),
     ] = None,
     as_of: Annotated[
         str | None, Option(help="The quarter, such as 2007Q4; by default the latest. Nothing later is used.")
@@ -160,6 +172,7 @@ def bank(
     scenario: Annotated[
         str | None, Option(metavar="NAME|FILE", help="As for `cyclecap scenario`; by default severely-adverse.")
     ] = None,
+    history: o.History = None,
     industry: o.Industry = None,
     level: Annotated[float, Option(help="The coverage target for a year's loss, in percent.")] = 99.9,
     tolerance: Annotated[
@@ -201,17 +214,18 @@ def bank(
         rows or [],
         config,
         scenario,
+        history,
         tolerance,
         industry,
+        options,
         as_of=as_of,
         state=state,
         level=o.levels([level])[0],
-        **asdict(options),
     )
     assert settings.bank is not None
     places: list[str] = []
     if settings.bank.rows and not report:
-        banks, answers = _directly(settings)
+        banks, answers = _directly(settings, with_screen=who is not None and form == Format.table)
     else:
         banks, answers, places = _in_a_run(settings, store, offline)
 

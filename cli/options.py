@@ -37,6 +37,9 @@ Like = Annotated[
 Industry = Annotated[
     str | None, Option(metavar="FILE", help="The US industry's newer losses, such as the FDIC's latest workbook.")
 ]
+History = Annotated[
+    str | None, Option(metavar="FILE", help="The economy's past, such as the Federal Reserve's historic file.")
+]
 Series = Annotated[list[str] | None, Option(help="Keep only this series; may be repeated.")]
 Repair = Annotated[bool, Option("--repair", help="Scale matrix rows that miss 100% by more than rounding.")]
 Fold = Annotated[bool, Option("--fold", help="Fold notches into letter grades.")]

@@ -20,9 +20,7 @@ def scenario(
             "your own path.",
         ),
     ] = "severely-adverse",
-    history: Annotated[
-        str | None, Option(metavar="FILE", help="The economy's past, such as the Federal Reserve's historic file.")
-    ] = None,
+    history: o.History = None,
     industry: o.Industry = None,
     as_of: Annotated[
         str | None, Option(help="The quarter to start from, such as 2007Q4. Nothing later is fitted.")

@@ -6,10 +6,13 @@ from typer import Option
 
 from cyclecap.cli import amounts
 from cyclecap.cli import options as o
+from cyclecap.cli.file_options import AS_SHOWN, reads_files
 from cyclecap.cli.output import Format, notes_unless_refused, print_answers, print_frame, print_rows, say
+from cyclecap.io.parsing.options import ReadOptions
 from cyclecap.storage.store import DEFAULT_STORE
 
 
+@reads_files
 def what_if(
     run: o.RunId = "latest",
     add: Annotated[
@@ -23,6 +26,7 @@ def what_if(
     scenario: Annotated[str | None, Option(metavar="NAME|FILE", help="As for `cyclecap scenario`.")] = None,
     book: Annotated[str | None, Option(help="The portfolio; by default the book or bank on page one.")] = None,
     store: o.StoreAt = DEFAULT_STORE,
+    options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
     """What if we add loans, raise capital or pay some out? With no change, how much we could.
@@ -38,7 +42,9 @@ def what_if(
         amounts.amount("--raise", raised),
     )
     with notes_unless_refused():
-        found = open_run(run, store).what_if(add=added, payout=paid, raise_capital=more, scenario=scenario, book=book)
+        found = open_run(run, store).what_if(
+            add=added, payout=paid, raise_capital=more, scenario=scenario, book=book, options=options
+        )
     if form != Format.table:
         print_frame(found, form)
         return

@@ -28,6 +28,7 @@ from cyclecap.config.sources import (
     OneBank,
     Period,
     RateSource,
+    Readable,
     Section,
     Services,
     Transitions,
@@ -230,7 +231,7 @@ class Crisis(Section):
     tolerance: Fraction = DEFAULT_TOLERANCE
 
 
-class Scenario(Section):
+class Scenario(Readable):
     name: Literal["baseline", "severely-adverse", "2008", "actual"] = "severely-adverse"
     file: Located | None = None
     history: Located | None = None

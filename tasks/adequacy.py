@@ -9,6 +9,7 @@ from cyclecap.capital.books import Portfolios
 from cyclecap.config.settings import Held
 from cyclecap.config.sources import OneBank
 from cyclecap.exceptions import InputError
+from cyclecap.io.parsing.options import ReadOptions
 from cyclecap.io.readers.banks.bank_rows import read_bank_rows
 from cyclecap.models.base import History, histories
 from cyclecap.models.pooled.model import US_TYPE, Pooled
@@ -33,11 +34,19 @@ _WHICH_BANK = {"who": "bank.who", "as_of": "bank.as_of", "state": "bank.state"}
 
 
 def scenario_of(
-    files: RawFiles, reference: ReferenceData, name: str, file: str | None, history: str | None, as_of: str
+    files: RawFiles,
+    reference: ReferenceData,
+    name: str,
+    file: str | None,
+    history: str | None,
+    options: ReadOptions,
+    as_of: str,
 ) -> pd.DataFrame:
     """The industry's losses in the configured scenario, from a quarter."""
     scenario = files[file] if file else name
-    return losses_in_scenario(scenario, reference, history=files[history] if history else None, as_of=as_of)
+    return losses_in_scenario(
+        scenario, reference, history=files[history] if history else None, as_of=as_of, options=options
+    )
 
 
 def _held_rates(
@@ -82,6 +91,7 @@ def project_losses(
     name: str,
     file: str | None,
     history: str | None,
+    options: ReadOptions,
 ) -> pd.DataFrame:
     """The industry's losses in the scenario, from the last whole quarter of the portfolios' rates."""
     labels = _held_rates(rates, portfolios, held, start, end)["period"].unique()
@@ -89,7 +99,7 @@ def project_losses(
         return pd.DataFrame()
     last_quarter = max(periods.parse(label).last_whole_quarter for label in labels)
     try:
-        return scenario_of(files, reference, name, file, history, periods.label(4, last_quarter))
+        return scenario_of(files, reference, name, file, history, options, periods.label(4, last_quarter))
     except InputError as error:
         if file or history:
             raise
@@ -164,9 +174,10 @@ def project_bank_losses(
     name: str,
     file: str | None,
     history: str | None,
+    options: ReadOptions,
 ) -> pd.DataFrame:
     """The industry's losses in the scenario, from the bank's date."""
-    return scenario_of(files, reference, name, file, history, assessment_date(rows, who, as_of, state)[1])
+    return scenario_of(files, reference, name, file, history, options, assessment_date(rows, who, as_of, state)[1])
 
 
 @step(

@@ -6,6 +6,7 @@ import pandas as pd
 
 from cyclecap import periods
 from cyclecap.io.parsing.files import RawFile
+from cyclecap.io.parsing.options import ReadOptions
 from cyclecap.io.readers.economy import read_economy
 from cyclecap.notes import collect_notes
 from cyclecap.reference.data import ReferenceData, read_reference
@@ -15,7 +16,12 @@ from cyclecap.tasks import tables as t
 from cyclecap.tasks.step import Derived, Files, step
 
 REFERENCE_FILES, SCENARIO_FILES = Files("reference_files"), Files("scenario_files")
-SCENARIO_PATH = {"name": "scenario.name", "file": "scenario.file", "history": "scenario.history"}
+SCENARIO_PATH = {
+    "name": "scenario.name",
+    "file": "scenario.file",
+    "history": "scenario.history",
+    "options": "scenario.options",
+}
 REFERENCE = Derived(read_reference, reads=(REFERENCE_FILES,))
 
 
@@ -27,13 +33,20 @@ def ingest_reference(reference: ReferenceData) -> pd.DataFrame:
 
 @step(reads=(REFERENCE, SCENARIO_FILES), optional=(SCENARIO_FILES,), writes=t.REFERENCE_DATES, settings=SCENARIO_PATH)
 def date_reference(
-    reference: ReferenceData, files: Mapping[str, RawFile], name: str, file: str | None, history: str | None
+    reference: ReferenceData,
+    files: Mapping[str, RawFile],
+    name: str,
+    file: str | None,
+    history: str | None,
+    options: ReadOptions,
 ) -> pd.DataFrame:
     """Where the industry's losses and the economy end, and the scenario's year. It notes how they were carried on."""
     reference.note_remarks()
     with collect_notes():  # the scenario's step makes them
-        economy_ends = max(reference.economy.last, read_economy(files[history]).last if history else 0)
+        economy_ends = max(
+            reference.economy.last, read_economy(files[history], options=options.for_any_file).last if history else 0
+        )
     dates = {INDUSTRY: periods.label(4, reference.industry.last_quarter), ECONOMY: periods.label(4, economy_ends)}
-    if first := first_quarter_of(files[file] if file else name, reference):
+    if first := first_quarter_of(files[file] if file else name, reference, options):
         dates["scenario"] = first
     return pd.DataFrame(dates.items(), columns=["item", "period"])

@@ -187,5 +187,5 @@ def _settings_in(section: Any) -> dict[str, Any]:
             keys = get_type_hints(kind)
         else:
             continue
-        return keys | {name: None for name, member in vars(kind).items() if isinstance(member, property)}
+        return keys | {name: None for name in dir(kind) if isinstance(inspect.getattr_static(kind, name), property)}
     return {}

@@ -8,7 +8,6 @@ from scipy.stats import mannwhitneyu
 from support import shared
 
 import cyclecap
-from cyclecap.api.bank import assess_rows
 from cyclecap.io.readers.banks.bank_rows import read_bank_rows
 
 TYPES = {
@@ -72,7 +71,7 @@ def _history():
 
 @cache
 def _assessed(year):
-    banks = assess_rows(_history()[0], None, f"{year}Q4", "severely-adverse", None, 0.999, None).banks
+    banks = cyclecap.bank_capital([shared("data/banks/history_odd_certs.parquet")], as_of=f"{year}Q4").banks
     return banks.set_index(banks["cert"].astype(int))
 
 

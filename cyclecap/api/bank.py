@@ -1,6 +1,6 @@
 """A US bank's capital against its loans, for users of Python and the command line."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from cyclecap.api.results import Result
-from cyclecap.banks.adequacy.assessment import Assessment, assess_banks
+from cyclecap.banks.adequacy.assessment import Assessment, assess_banks, rows_needed
 from cyclecap.banks.adequacy.one_bank import BankLender
 from cyclecap.banks.finding import assessment_date
 from cyclecap.capital.by_period import check_fractions
@@ -18,6 +18,7 @@ from cyclecap.headline.table import bank_headline
 from cyclecap.io.parsing.files import File
 from cyclecap.io.parsing.options import ReadOptions
 from cyclecap.io.readers.banks.bank_rows import read_bank_rows
+from cyclecap.io.readers.economy import scenario_options
 from cyclecap.reference.bundled import bundled_reference, reference_with
 from cyclecap.reference.newer import INDUSTRY, note_lag
 from cyclecap.report.charts.chart import Chart
@@ -78,41 +79,61 @@ class BankCapital(Assessment, Result):
         return banks_beside_need(self.banks) if self.path.empty else beside(self._position())
 
 
-def assess_rows(
-    rows: pd.DataFrame,
+def _needed_rows(
+    files: Sequence[File], who: str | None, as_of: str | None, state: str | None, options: ReadOptions | None
+) -> tuple[pd.DataFrame, str | None, str]:
+    """The rows that the assessment looks at, the certificate of the bank asked about, and the quarter."""
+    asked: list[tuple[str | None, str]] = []
+
+    def choose(index: pd.DataFrame) -> Callable[[pd.DataFrame], pd.Series]:
+        cert, quarter = assessment_date(index, who, as_of, state)
+        asked.append((cert, quarter))
+        return rows_needed(quarter, cert)
+
+    return read_bank_rows(files, options=options, choose=choose), *asked[0]
+
+
+def assess_files(
+    files: Sequence[File],
     who: str | None,
+    *,
     as_of: str | None,
+    state: str | None,
+    options: ReadOptions | None,
     scenario: File,
     history: File | None,
+    of_scenario: ReadOptions | None,
     level: float,
-    projection: Projection | None,
-    tolerance: float = DEFAULT_TOLERANCE,
-    state: str | None = None,
-    industry: File | None = None,
+    tolerance: float,
+    projection: Projection,
+    industry: File | None,
+    in_detail: bool = True,
 ) -> BankCapital:
-    """`bank_capital`, on rows that have been read."""
+    """`bank_capital`, with the scenario's own `history` and options. `in_detail` is as for `assess_banks`."""
     check_fractions([level], "the level")
     check_fractions([tolerance], "the tolerance")
+    rows, cert, quarter = _needed_rows(files, who, as_of, state, options)
     reference = reference_with(industry)
-    losses = losses_in_scenario(scenario, reference, history=history, as_of=assessment_date(rows, who, as_of, state)[1])
+    losses = losses_in_scenario(
+        scenario, reference, history=history, as_of=quarter, options=of_scenario, with_band=False
+    )
     found = assess_banks(
         rows,
         losses,
         reference,
-        who=who,
-        as_of=as_of,
-        state=state,
+        who=cert,
+        as_of=quarter,
+        state=state if cert is None else None,
         level=level,
         tolerance=tolerance,
         projection=projection,
+        in_detail=in_detail,
     )
-    note_lag(INDUSTRY, reference.industry.last_quarter, found.banks["period"].iloc[0])
-    terms, lender = projection or Projection(), None
-    if who is not None:
-        own_rows = BankLender.own_rows(rows, *found.banks[["cert", "period"]].iloc[0])
-        lender = BankLender(own_rows, losses, reference, level, tolerance, terms)
-    name = scenario_name(str(scenario), first_quarter_of(scenario, reference))
-    return BankCapital(**vars(found), _scenario=name, _threshold=terms.leverage_threshold, _lender=lender)
+    note_lag(INDUSTRY, reference.industry.last_quarter, quarter)
+    own_rows = None if cert is None else BankLender.own_rows(rows, cert, quarter)
+    lender = None if own_rows is None else BankLender(own_rows, losses, reference, level, tolerance, projection)
+    name = scenario_name(str(scenario), first_quarter_of(scenario, reference, of_scenario))
+    return BankCapital(**vars(found), _scenario=name, _threshold=projection.leverage_threshold, _lender=lender)
 
 
 def bank_capital(
@@ -133,7 +154,7 @@ def bank_capital(
     This is a screen from public data, and no supervisor's judgement. docs/verdict.md gives its checks and their limits.
 
     Args:
-        files: The FDIC's rows, for any banks and quarters. docs/banks.md lists the fields.
+        files: The FDIC's rows or call reports, for any banks and quarters. docs/banks.md describes them.
         who: A certificate number or part of a name; by default every bank.
         as_of: The quarter, such as "2007Q4"; by default the last. Nothing later is used.
         scenario: A name or a file, as for `scenario_losses`.
@@ -142,7 +163,7 @@ def bank_capital(
         state: A state's two letters, to return only its banks. Their figures, ranks and peers are the same.
         industry: A file of the US industry's newer losses: the FDIC's workbook, or a table like the bundled one.
         projection: The assumptions with which capital is rolled through the scenario.
-        options: What settles a file that could be read in two ways.
+        options: What settles a file that could be read in two ways. The scenario's file takes those that fit it.
 
     Returns:
         An object whose `banks` has a row a bank, weakest first, with its `verdict`, and amounts in dollars. For
@@ -154,16 +175,18 @@ def bank_capital(
         >>> found.loan_types["series"][0]
         'construction'
     """
-    rows = read_bank_rows(files, options=options)
-    return assess_rows(
-        rows,
+    of_rows, of_scenario = scenario_options(options or ReadOptions(), scenario)
+    return assess_files(
+        files,
         None if who is None else str(who),
-        as_of,
-        scenario,
-        None,
-        level,
-        projection,
-        tolerance,
-        state and state.upper(),
-        industry,
+        as_of=as_of,
+        state=state and state.upper(),
+        options=of_rows,
+        scenario=scenario,
+        history=None,
+        of_scenario=of_scenario,
+        level=level,
+        tolerance=tolerance,
+        projection=projection or Projection(),
+        industry=industry,
     )

@@ -73,6 +73,12 @@ def choose_bank(who: str, banks: pd.DataFrame, where: str, state: str | None = N
     raise InputError(_choices(who, found))
 
 
+def _last_rows(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each bank's latest, whatever order the rows are in."""
+    places = pd.Series(pd.factorize(rows["period"], sort=True)[0])
+    return rows.iloc[places.groupby(pd.factorize(rows["cert"])[0]).idxmax()]
+
+
 def assessment_date(
     rows: pd.DataFrame, who: str | None, as_of: str | None, state: str | None = None
 ) -> tuple[str | None, str]:
@@ -89,8 +95,10 @@ def assessment_date(
     if known.empty:
         raise InputError(f"no bank has a row by {as_of}; the rows begin in {rows['period'].min()}")
     cert = None
-    if who is not None:
-        latest = known.drop_duplicates("cert", keep="last")
+    if who is not None and state is None and (is_its := known["cert"] == who.strip()).any():
+        cert, known = who.strip(), known[is_its]
+    elif who is not None:
+        latest = _last_rows(known)
         latest = latest.assign(active=latest["period"] == latest["period"].max())
         if as_of is not None and len(_matches(_words(who), latest[latest["active"]])):
             latest = latest[latest["active"] | (latest["cert"] == who.strip())]

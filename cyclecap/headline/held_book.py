@@ -16,6 +16,7 @@ from cyclecap.scenarios.books import project_books
 from cyclecap.scenarios.projection import Projection
 from cyclecap.verdict import crisis
 from cyclecap.verdict.books import books_in_crisis, judge_books, with_leverage_needs
+from cyclecap.verdict.capacity import GROWTH_STEPS, checks_of
 
 _PROPERTY = ("construction", "multifamily", "commercial_real_estate")
 _OWNER_OCCUPIED = re.compile(r"(?i)(?<!non)(?<!non\W)(?<!not\W)(?<![a-z])(oo|owner\W?occ\w*)(?![a-z])")
@@ -90,6 +91,10 @@ class HeldBook:
             row |= {str(name): value for name, value in table.iloc[0].items()}
         figures = with_leverage_needs(pd.DataFrame([row]))
         return figures.join(judge_books(figures, self.scenario_threshold))
+
+    def checks_when_grown(self, step: int) -> pd.DataFrame:
+        """Its `check_table` with every segment grown by one of the `GROWTH_STEPS`."""
+        return checks_of(self.changed({name: GROWTH_STEPS[step] * size for name, size in self.exposures.items()}))
 
     def _as_bank_row(self, exposures: Mapping[str, float]) -> pd.DataFrame:
         """Its property loans and capital, as a bank on the leverage ratio reports them."""

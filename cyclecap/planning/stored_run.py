@@ -9,6 +9,7 @@ import pandas as pd
 from cyclecap.api.results import Result, ResultTable
 from cyclecap.exceptions import InputError, suggest
 from cyclecap.io.parsing.files import File
+from cyclecap.io.parsing.options import ReadOptions
 from cyclecap.planning.what_if import Change, before_and_after, lender_row
 from cyclecap.report.charts.chart import Chart
 from cyclecap.report.stored.contents import Contents
@@ -76,6 +77,7 @@ class StoredRun(Result):
         raise_capital: float = 0.0,
         scenario: File | None = None,
         book: str | None = None,
+        options: ReadOptions | None = None,
     ) -> WhatIf:
         """What the run would have found with other loans, other capital or another scenario. Nothing is stored.
 
@@ -88,13 +90,15 @@ class StoredRun(Result):
             raise_capital: The new Tier 1.
             scenario: A name or a file, as for `scenario_losses`, in place of the run's own.
             book: The portfolio; by default the book or bank on page one.
+            options: What the scenario's file means, where it leaves a doubt.
 
         Returns:
             A DataFrame that also has `summary()` and `plot()`, with a row for each `figure`. `before` and `after` are
             numbers, with 0, 1 and 2 for the verdicts short, watch and enough, and 1 for yes; `shown_before` and
             `shown_after` are as people read them. With no change, they also give how far the lender could grow.
         """
-        change, row = Change(add or {}, payout, raise_capital, scenario), lender_row(self._tables, book)
+        change = Change(add or {}, payout, raise_capital, scenario, options or ReadOptions())
+        row = lender_row(self._tables, book)
         before, after = before_and_after(self._tables, row, change)
         currency = "$" if row["kind"] == "bank" else self._tables.manifest["settings"].get("currency", "")
         result = WhatIf(words.side_by_side(before, after, currency))

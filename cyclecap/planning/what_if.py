@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, get_args
 
 import pandas as pd
@@ -12,6 +12,7 @@ from cyclecap.config.settings import Scenario
 from cyclecap.exceptions import InputError, listed, suggest
 from cyclecap.headline.held_book import HeldBook
 from cyclecap.io.parsing.files import File, load
+from cyclecap.io.parsing.options import ReadOptions
 from cyclecap.notes import Kind, collect_notes, note
 from cyclecap.runtime.stored_tables import StoredTables
 from cyclecap.runtime.variants import Variant
@@ -32,18 +33,22 @@ class Change:
         payout: The capital to pay out.
         raised: The capital to raise.
         scenario: A scenario's name or file, in place of the run's.
+        options: What that file means, where it leaves a doubt.
     """
 
     added: Mapping[str, float]
     payout: float = 0.0
     raised: float = 0.0
     scenario: File | None = None
+    options: ReadOptions = field(default_factory=ReadOptions)
 
     def __post_init__(self) -> None:
         if not all(map(math.isfinite, (*self.added.values(), self.payout, self.raised))):
             raise InputError("each amount of a what-if must be a number")
         if min(self.payout, self.raised) < 0:
             raise InputError("a payout, and capital to raise, are amounts of zero or more")
+        if self.scenario is None and self.options != ReadOptions():
+            raise InputError("the options that describe a file go with a scenario's file")
 
     def __bool__(self) -> bool:
         return bool(self.added or self.payout or self.raised or self.scenario)
@@ -67,7 +72,7 @@ def lender_row(run: StoredTables, book: str | None) -> pd.Series:
     return held[held["book"] == book].iloc[0]
 
 
-def _with_scenario(variant: Variant, scenario: File) -> Variant:
+def _with_scenario(variant: Variant, scenario: File, options: ReadOptions) -> Variant:
     settings, files = variant.settings, dict(variant.load(SCENARIO_FILES))
     if isinstance(scenario, str) and scenario in get_args(Scenario.model_fields["name"].annotation):
         chosen: dict[str, Any] = {"name": scenario, "file": None}
@@ -77,7 +82,7 @@ def _with_scenario(variant: Variant, scenario: File) -> Variant:
         except InputError as error:
             raise InputError(f"{error}. The named scenarios are baseline, severely-adverse, 2008 and actual") from None
         chosen, files[file.name] = {"file": file.name}, file
-    changed = settings.model_copy(update={"scenario": settings.scenario.model_copy(update=chosen)})
+    changed = settings.model_copy(update={"scenario": settings.scenario.model_copy(update=chosen | asdict(options))})
     return variant.but(changed, {SCENARIO_FILES.name: files})
 
 
@@ -161,7 +166,9 @@ def before_and_after(run: StoredTables, row: pd.Series, change: Change) -> tuple
 
     before = _figures(lender)
     if change.scenario is not None:
-        lender = replace(lender, scenario=_lender(_with_scenario(variant, change.scenario), row).scenario)
+        lender = replace(
+            lender, scenario=_lender(_with_scenario(variant, change.scenario, change.options), row).scenario
+        )
         if lender.scenario.empty:
             raise InputError(f"the scenario '{change.scenario}' cannot start where this book's losses end")
     added = _added(change, lender)

@@ -12,6 +12,7 @@ from cyclecap.config.settings import Settings
 from cyclecap.config.sources import OneBank, RateSource, Services
 from cyclecap.exceptions import InputError, SourceError
 from cyclecap.io.parsing.files import RawFile, load
+from cyclecap.io.readers.banks.bulk_files import files_of
 from cyclecap.notes import Kind, note
 from cyclecap.records import Source
 from cyclecap.reference import bundled
@@ -284,7 +285,7 @@ class Gathering:
         """Get every raw input into the store, and describe each for the manifest."""
         downloaded = [_source_of(group, vintage) for group, vintage in self.downloads(offline)]
         files = dict.fromkeys(_local_files(self.settings))
-        local = [_keep_file(self.store, group, file) for group, file in files]
+        local = [source for group, file in files for source in _keep_files(self.store, group, file)]
         if (file := self.settings.reference.industry) is not None:
             local.append(
                 _keep(self.store, REFERENCE_FILES.name, RawFile(INDUSTRY_FILE + file, load(file).data), "local file")
@@ -333,9 +334,12 @@ def _keep(store: Store, group: str, file: RawFile, origin: str) -> Source:
     return file_source(group, file, origin, now())
 
 
-def _keep_file(store: Store, group: str, name: str) -> Source:
+def _keep_files(store: Store, group: str, name: str) -> list[Source]:
+    """A file under the name that the settings give it; or each of a folder's call reports."""
+    if group == BANK_ROW_FILES.name and os.path.isdir(name):
+        return [_keep(store, group, file, "local file") for file in files_of(name)]
     origin = "bundled sample" if name.startswith(sample.PREFIX) else "local file"
-    return _keep(store, group, RawFile(name, load(name).data), origin)
+    return [_keep(store, group, RawFile(name, load(name).data), origin)]
 
 
 def _keep_bundled_reference(store: Store) -> list[Source]:

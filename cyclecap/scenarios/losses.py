@@ -1,6 +1,8 @@
 """The industry's losses by loan type under a macroeconomic scenario."""
 
+import re
 from dataclasses import replace
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -10,9 +12,10 @@ from cyclecap.exceptions import InputError
 from cyclecap.io.parsing.files import File
 from cyclecap.io.parsing.options import ReadOptions
 from cyclecap.io.readers.economy import VARIABLES, MacroHistory, MacroPath, read_economy
-from cyclecap.notes import Kind, note
+from cyclecap.notes import Kind, collect_notes, note
 from cyclecap.reference.data import ReferenceData
 from cyclecap.reference.industry import IndustryLosses
+from cyclecap.reference.loan_types import ALL_LOANS
 from cyclecap.reference.newer import with_newer_economy
 from cyclecap.scenarios import band
 from cyclecap.scenarios.model import (
@@ -23,7 +26,7 @@ from cyclecap.scenarios.model import (
     fit,
     usable_quarters,
 )
-from cyclecap.scenarios.paths import HORIZON, scenario_path
+from cyclecap.scenarios.paths import HORIZON, NAMES, scenario_path
 
 
 def losses_in_scenario(
@@ -33,8 +36,12 @@ def losses_in_scenario(
     history: File | None = None,
     as_of: str | None = None,
     options: ReadOptions | None = None,
+    with_band: bool = True,
 ) -> pd.DataFrame:
-    """The industry's loss on each loan type in each quarter of a scenario. `cyclecap.scenario_losses` says more."""
+    """The industry's loss on each loan type in each quarter of a scenario. `cyclecap.scenario_losses` says more.
+
+    The band takes a fit at every past year-end, so it is left blank unless it is wanted.
+    """
     own = None if history is None else read_economy(history, options=options and options.for_any_file)
     start = _start(own, reference, as_of)
     economy = reference.economy if own is None else own
@@ -50,8 +57,10 @@ def losses_in_scenario(
 
     model = fit(known, reference)
     _note_extrapolation(model, path)
-    width = band.half_width(known, reference)
-    if np.isnan(width):
+    if not (isinstance(scenario, str) and scenario in NAMES):
+        _note_if_mild(model, path, known, reference)
+    width = band.half_width(known, reference) if with_band else np.nan
+    if with_band and np.isnan(width):
         note(Kind.UNTESTED, path.name, f"by {periods.label(4, start)} too few errors were known to give a band")
 
     table = model.losses(path.levels).rename_axis("quarter").reset_index()
@@ -122,6 +131,20 @@ def _check_fitted_quarters(known: MacroHistory) -> None:
             "scenario",
             f"the year to {start} sets the starting losses, and the pandemic distorts it; do not rely on the figures",
         )
+
+
+def _note_if_mild(model: MacroModel, path: MacroPath, known: MacroHistory, reference: ReferenceData) -> None:
+    """A scenario that its label, its sheet or its file calls severe must cost more than the baseline."""
+    if not (
+        called := re.search(r"(?i)severe|adverse|stress|recession|downturn", path.label or PurePath(path.name).name)
+    ):
+        return
+    with collect_notes():  # they are not about the user's scenario
+        baseline = scenario_path("baseline", known, known.last, reference)
+    own, usual = (model.losses(each.levels)[ALL_LOANS].iloc[:HORIZON].sum() for each in (path, baseline))
+    if own <= usual:
+        costs = f"costs {own:.2%} of all loans, and the baseline {usual:.2%}"
+        note(Kind.SUSPECT, path.name, f"is named '{called[0]}', yet {costs}; check its starting levels and its units")
 
 
 def _note_extrapolation(model: MacroModel, path: MacroPath) -> None:

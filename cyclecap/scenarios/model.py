@@ -7,10 +7,10 @@ a probit's would grow without reason beyond the falls that it was fitted to.
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import nnls
 
 from cyclecap import periods
 from cyclecap.arrays import Floats
@@ -66,6 +66,16 @@ def usable_quarters(history: MacroHistory) -> list[int]:
     return [quarter for quarter in range(first, history.last + 1) if quarter not in PANDEMIC]
 
 
+def _slopes(x: Floats, y: Floats) -> Floats:
+    """Least squares with no slope below zero: the best such fit on any subset of the one or two columns.
+
+    SciPy's `nnls` gives the same, but loading it takes longer than assessing a bank.
+    """
+    subsets = (np.array(is_used) for is_used in product([False, True], repeat=x.shape[1]))
+    fits = [np.linalg.lstsq(x * is_used, y, rcond=None)[0] * is_used for is_used in subsets]
+    return min((slopes for slopes in fits if (slopes >= 0).all()), key=lambda slopes: np.sum((y - x @ slopes) ** 2))
+
+
 def fit(history: MacroHistory, reference: ReferenceData) -> MacroModel:
     """Least squares with slopes of 0 or more, on the losses up to the last quarter of `history`.
 
@@ -83,7 +93,7 @@ def fit(history: MacroHistory, reference: ReferenceData) -> MacroModel:
     fitted = np.zeros((x.shape[1], y.shape[1]))
     for place, loan_type in enumerate(y.columns):
         own = x.columns.isin(["unemployment", reference.loan_types[loan_type].collateral])
-        fitted[own, place], _ = nnls(centred_x[:, own], centred_y[:, place])
+        fitted[own, place] = _slopes(centred_x[:, own], centred_y[:, place])
     slopes = pd.DataFrame(fitted, x.columns, y.columns)
     calm = y.mean() - x.mean() @ slopes
 

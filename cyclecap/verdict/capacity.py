@@ -6,13 +6,14 @@ deposits or debt too, and add to the assets. They earn nothing yet.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
 
-from cyclecap.notes import collect_notes
 from cyclecap.us_thresholds import LEAST_LEVERAGE
 from cyclecap.verdict_names import CHECKS, ENOUGH, MOST_GROWTH, WITH_THE_ALLOWANCE
 
@@ -23,7 +24,8 @@ LENDER = [
     *("crisis_needed", "tier1_for_minimums", "tier1_for_thresholds", "min_leverage_ratio", "marked_leverage_ratio"),
 ]
 _HAIR = 1e-9  # of the assets, kept back so that rounding cannot take a lender over the limit
-_GROWTH_PRECISION = 1e-7  # of the loans
+# The shares by which loans are tried as grown: every one of two significant figures, in percent.
+GROWTH_STEPS = [*(np.arange(1, 100) / 1000), *(np.arange(10, 100) / 100), *(np.arange(10, 10 * MOST_GROWTH + 1) / 10)]
 
 
 def _needs(lenders: pd.DataFrame, scenario_threshold: float) -> dict[str, pd.Series]:
@@ -116,6 +118,9 @@ class Lender(Protocol):
     def figures(self) -> pd.DataFrame:
         """One row, with its `verdict` and the `LENDER` columns."""
 
+    def checks_when_grown(self, step: int) -> pd.DataFrame:
+        """Its `check_table` with every segment grown by one of the `GROWTH_STEPS`."""
+
 
 def checks_of(lender: Lender) -> pd.DataFrame:
     """One lender's `check_table`."""
@@ -124,24 +129,16 @@ def checks_of(lender: Lender) -> pd.DataFrame:
 
 def _growth_capacity(lender: Lender) -> tuple[float, str]:
     """Of a lender that has enough: the share by which all its loans could grow, and the check that then binds."""
-    from scipy.optimize import brentq
 
-    tightest: dict[float, pd.Series] = {}
+    @cache
+    def tightest(step: int) -> pd.Series:
+        checks = lender.checks_when_grown(step)
+        return checks[checks["binds"]].iloc[0]
 
-    def headroom(growth: float) -> float:
-        if growth not in tightest:
-            with collect_notes():  # they are those of the lender as it is
-                checks = checks_of(lender.changed({name: growth * size for name, size in lender.exposures.items()}))
-            tightest[growth] = checks[checks["binds"]].iloc[0]
-        return float(tightest[growth]["headroom"])
-
-    if headroom(MOST_GROWTH) >= 0:
+    first_to_fail = bisect_left(range(len(GROWTH_STEPS)), True, key=lambda step: tightest(step)["headroom"] < 0)
+    if first_to_fail == len(GROWTH_STEPS):
         return MOST_GROWTH, ""
-    if headroom(0.0) > 0:
-        brentq(headroom, 0.0, MOST_GROWTH, xtol=_GROWTH_PRECISION)
-    passing = [growth for growth in tightest if headroom(growth) >= 0]
-    first_to_fail = min(growth for growth in tightest if headroom(growth) <= 0)
-    return max(max(passing, default=0.0) - _HAIR, 0.0), tightest[first_to_fail]["check"]
+    return GROWTH_STEPS[first_to_fail - 1] if first_to_fail else 0.0, tightest(first_to_fail)["check"]
 
 
 def payout_of(lender: Lender, figures: pd.DataFrame) -> pd.Series:

@@ -1,5 +1,7 @@
 """One verdict from a lender's checks, for banks and books alike."""
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 
@@ -15,7 +17,8 @@ def at_least(figure: pd.Series, bound: pd.Series | float) -> pd.Series:
 
 
 def _names(flags: pd.DataFrame) -> list[str]:
-    return [" ".join(flags.columns[row]) for row in flags.to_numpy(bool)]
+    names = flags.columns.tolist()
+    return [" ".join(compress(names, row)) for row in flags.to_numpy(bool).tolist()]
 
 
 def judge(passed: pd.DataFrame) -> pd.DataFrame:

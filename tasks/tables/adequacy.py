@@ -79,6 +79,11 @@ BANK_ROWS = table(
         *(Column(name, "amount", "Loans of one type") for name in LOANS_BY_TYPE),
         *(Column(name, "amount", "One type's net charge-offs in the quarter", nullable=True) for name in LOST_BY_TYPE),
         Column("types_exceed_total", "flag", "Whether the types added up to more than total loans, and were scaled"),
+        Column("lost_this_year", "amount", "The FDIC's NTLNLS: net charge-offs for the year to date", nullable=True),
+        Column(
+            "blank_fields", "text", "Those of the allowance and the loans by type that are blank, with spaces between"
+        ),
+        Column("lacks_loans", "flag", "Whether a blank is a type of loan that the bank's last row had"),
     ],
 )
 

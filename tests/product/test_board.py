@@ -113,8 +113,10 @@ def test_paying_out_or_growing_by_the_stated_capacity_leaves_the_binding_check_a
             run.what_if(add={name: share * size * capacity["growth_capacity"] / 445e6 for name, size in LOANS.items()})
         )
 
-    assert grown(1)["verdict"] == 2 and grown(1)["crisis_chance"] == pytest.approx(0.05, rel=1e-4)
-    assert grown(1.01)["verdict"] == 0
+    growth = capacity["growth_capacity"] / 445e6
+    assert growth == pytest.approx(float(f"{growth:.2g}"))
+    next_figure = growth + 10 ** (math.floor(math.log10(growth)) - 1)
+    assert grown(1)["verdict"] == 2 and grown(next_figure / growth)["verdict"] == 0
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """Is a bank's capital enough? From the FDIC's rows, for one bank or all, from end to end."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,10 +9,11 @@ import pandas as pd
 from cyclecap import periods
 from cyclecap.arrays import Floats
 from cyclecap.banks.adequacy import screen
+from cyclecap.banks.adequacy.doubts import assessable, note_doubts
 from cyclecap.banks.adequacy.in_crisis import banks_in_crisis
 from cyclecap.banks.adequacy.income import pre_provision_income
 from cyclecap.banks.adequacy.liquidity import securities_and_runs
-from cyclecap.banks.adequacy.loss_history import BankLossHistory, first_counted, industry_rates, lenders_at, rows_at
+from cyclecap.banks.adequacy.loss_history import BankLossHistory, first_counted, industry_rates, rows_at
 from cyclecap.banks.adequacy.need import capital_needed, shares_of_need
 from cyclecap.banks.adequacy.peers import nearest_peers, yearly_history
 from cyclecap.banks.adequacy.ratios import RATIOS, leverage_assets, reported_ratios
@@ -68,26 +70,28 @@ class Assessment:
     peers: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def _lenders(rows: pd.DataFrame, quarter: str, cert: str | None) -> pd.DataFrame:
-    """The rows of the quarter for the banks that can be assessed."""
-    now, reporting = lenders_at(rows, quarter), int((rows["period"] == quarter).sum())
-    if cert is not None and not (now["cert"] == cert).any():
-        raise InputError(
-            f"bank {cert} reports no loans, assets or Tier 1 capital in {quarter}, so there is nothing to assess"
-        )
-    if now.empty:
-        raise InputError(f"no bank reports loans, assets and Tier 1 capital in {quarter}")
-    if cert is None and len(now) < reporting:
-        left_out = f"{reporting - len(now)} of {reporting}"
-        note(Kind.SKIPPED, "banks", f"{left_out} report no loans or no Tier 1 capital, and are left out")
-    return now
+def rows_needed(quarter: str, cert: str | None) -> Callable[[pd.DataFrame], pd.Series]:
+    """A test of which rows `assess_banks` looks at: ten years of the banks assessed, and three dates of any others."""
+    first, for_the_rank = periods.shifted(first_counted(quarter), -3), _compared_quarters(quarter)
+
+    def is_needed(rows: pd.DataFrame) -> pd.Series:
+        in_record = rows["period"].between(first, quarter)  # from a year's start, for figures that add up through it
+        return in_record if cert is None else (in_record & (rows["cert"] == cert)) | rows["period"].isin(for_the_rank)
+
+    return is_needed
+
+
+def _compared_quarters(quarter: str) -> tuple[str, str, str]:
+    """The quarter, the end of the year before it, and that from which growth is measured."""
+    return quarter, f"{int(quarter[:4]) - 1}Q4", periods.shifted(quarter, -4 * GROWTH_YEARS)
 
 
 def _standing(
     rows: pd.DataFrame, now: pd.DataFrame, income: pd.Series, quarter: str, industry: IndustryLosses
 ) -> pd.DataFrame:
     """Each bank's ratios and screens, and where it stands among the others."""
-    earlier = rows_at(rows, periods.shifted(quarter, -4 * GROWTH_YEARS), now)
+    *_, three_years_before = _compared_quarters(quarter)
+    earlier = rows_at(rows, three_years_before, now)
     table = now[["cert", "name", "period", "state", "assets", "loans", "tier1"]].assign(
         allowance=now["allowance"].fillna(0),
         pre_provision_income=income,
@@ -120,7 +124,7 @@ def _note_evidence(history: BankLossHistory, now: pd.DataFrame, subject: str, in
 
     for evidence, kind, message in (
         ("by loan type", Kind.READ, "charge-offs by loan type are used, on today's mix"),
-        ("total", Kind.READ, "total charge-offs are used, since the rows have none by loan type"),
+        ("total", Kind.READ, "total charge-offs are used, since the rows have too few quarters by loan type"),
         ("mix alone", Kind.BORROWED, "the loan mix alone is used, since the rows give no quarter's charge-offs"),
     ):
         if count := int((history.evidence == evidence).sum()):
@@ -232,8 +236,9 @@ def assess_banks(
     """
     cert, quarter = assessment_date(rows, who, as_of, state)
     rows, terms = rows[rows["period"].between(first_counted(quarter), quarter)], projection or Projection()
-    now = _lenders(rows, quarter, cert)
-    income = pre_provision_income(now, rows_at(rows, f"{int(quarter[:4]) - 1}Q4", now), quarter, cert)
+    now = assessable(rows, quarter, cert)
+    _, last_year_end, _ = _compared_quarters(quarter)
+    income = pre_provision_income(now, rows_at(rows, last_year_end, now), quarter, cert)
     table = _standing(rows, now, income.fillna(0), quarter, reference.industry)
 
     is_wanted = _asked_about(table, cert, state)
@@ -242,6 +247,7 @@ def assess_banks(
     history = BankLossHistory.of(rows, now, reference.industry)
     _note_evidence(history, now, "banks" if cert is None else f"bank {cert}", reference.industry)
 
+    note_doubts(now, history)
     projected = _in_scenario(table, now, history, scenario, terms)
     parts = [
         table,

@@ -34,9 +34,17 @@ def _growth(rows: pd.DataFrame, ago: np.ndarray, now: pd.DataFrame) -> pd.Series
 
 
 def _charge_offs(rows: pd.DataFrame, ago: np.ndarray, now: pd.DataFrame) -> pd.Series:
-    """Over the last four quarters, which must all have rows. One without a figure takes the mean of the others."""
+    """Over the last four quarters, which must all have rows. One without a figure takes the mean of the others.
+
+    At a year's end, the figure for the year to date will do.
+    """
     lost = rows[(ago >= 0) & (ago < 4)].groupby("cert")["lost"]
-    return (4 * lost.mean()).where(lost.size() == 4).reindex(now["cert"]).set_axis(now.index)
+    by_quarter = (4 * lost.mean()).where(lost.size() == 4).reindex(now["cert"]).set_axis(now.index)
+    return (
+        by_quarter.fillna(now["lost_this_year"].where(now["period"].str.endswith("Q4")))
+        if "lost_this_year" in now
+        else by_quarter
+    )
 
 
 def as_lenders(

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from cyclecap.banks.adequacy.assessment import assess_banks
@@ -12,8 +14,23 @@ from cyclecap.io.readers.banks.bank_rows import LOAN_TYPES
 from cyclecap.notes import collect_notes
 from cyclecap.reference.data import ReferenceData
 from cyclecap.scenarios.projection import Projection
+from cyclecap.verdict.capacity import GROWTH_STEPS, check_table
 
 _MORTGAGE_WEIGHT = 0.5  # the US standardised risk weight of a new mortgage; every other new loan has 100%
+
+
+def _with(now: pd.DataFrame, added: pd.DataFrame, capital: float) -> pd.DataFrame:
+    """Rows as they would have been reported with more loans of some types, a column for each, and more Tier 1."""
+    loans = added.sum(axis=1).astype(float)
+    weighted = loans - (1 - _MORTGAGE_WEIGHT) * added.get("mortgages", 0.0)
+    before = denominators(now)
+    after = before + pd.DataFrame({name: loans if name == "leverage_ratio" else weighted for name in RATIOS})
+    ratios = ((now[RATIOS] * before + capital) / after).where(now[RATIOS] != 0).fillna(now[RATIOS])
+
+    more = added.add_prefix("loans_").assign(
+        loans=loans, assets=loans, average_assets=loans, tier1=capital, equity=capital
+    )
+    return now.assign(**ratios, **(now[more.columns] + more))
 
 
 @dataclass(frozen=True)
@@ -48,30 +65,36 @@ class BankLender:
     def changed(self, added: Mapping[str, float], capital: float = 0.0) -> Self:
         """With its last row as it would have been reported with these loans and this much more Tier 1."""
         now = self.rows.tail(1)
-        loans = sum(added.values())
-        weighted = loans - (1 - _MORTGAGE_WEIGHT) * added.get("mortgages", 0.0)
-        before = denominators(now)
-        after = before + [loans if name == "leverage_ratio" else weighted for name in RATIOS]
-        ratios = ((now[RATIOS] * before + capital) / after).where(now[RATIOS] != 0).fillna(now[RATIOS])
-
-        more = {f"loans_{name}": amount for name, amount in added.items()}
-        more |= dict.fromkeys(("loans", "assets", "average_assets"), loans) | dict.fromkeys(
-            ("tier1", "equity"), capital
-        )
-        now = now.assign(**ratios, **{column: now[column] + amount for column, amount in more.items()})
-        return replace(self, rows=pd.concat([self.rows.iloc[:-1], now]))
+        return replace(self, rows=pd.concat([self.rows.iloc[:-1], _with(now, pd.DataFrame(added, now.index), capital)]))
 
     def figures(self) -> pd.DataFrame:
         """Its row of `bank_capital`, which has no rank that means anything, under the names that a book's has too."""
+        return self._assessed(self.rows)
+
+    def checks_when_grown(self, step: int) -> pd.DataFrame:
+        """Its `check_table` with every type of loan grown by one of the `GROWTH_STEPS`."""
+        return self._at_every_growth[self._at_every_growth["book"] == str(step)]
+
+    @cached_property
+    def _at_every_growth(self) -> pd.DataFrame:
+        """Many banks take little longer to assess than one, so each step is a copy, with that number for its `cert`."""
+        steps, count = np.arange(len(GROWTH_STEPS)), len(self.rows)
+        copies = self.rows.take(np.tile(np.arange(count), len(steps))).reset_index(drop=True)
+        copies["cert"] = pd.array(steps.astype(str), "str").repeat(count)
+        now = copies.iloc[count - 1 :: count]
+        added = pd.DataFrame(np.outer(GROWTH_STEPS, list(self.exposures.values())), now.index, list(self.exposures))
+        grown = pd.concat([copies.drop(now.index), _with(now, added, 0.0)]).sort_index()
+        return check_table(self._assessed(grown), self.scenario_threshold)
+
+    def _assessed(self, rows: pd.DataFrame) -> pd.DataFrame:
         with collect_notes():  # its own assessment makes them
-            banks = assess_banks(
-                self.rows,
+            found = assess_banks(
+                rows,
                 self.scenario,
                 self.reference,
-                who=self.rows["cert"].iloc[-1],
                 level=self.level,
                 tolerance=self.tolerance,
                 projection=self.projection,
                 in_detail=False,
-            ).banks
-        return banks.assign(book=banks["cert"], kind="bank", exposure=banks["loans"])
+            )
+        return found.banks.assign(book=found.banks["cert"], kind="bank", exposure=found.banks["loans"])

@@ -1,5 +1,6 @@
 """A bank's reported capital ratios, beside the minimums and thresholds of its date."""
 
+import numpy as np
 import pandas as pd
 
 from cyclecap import us_thresholds
@@ -38,16 +39,16 @@ def reported_ratios(now: pd.DataFrame, quarter: str) -> pd.DataFrame:
     reports zeros for the risk-based ones, and its leverage ratio must be within the grace of that framework's.
     `tier1_for_minimums` and `tier1_for_thresholds` are the least Tier 1 at which it would meet them.
     """
-    ratios = now[RATIOS].mask(now[RATIOS] == 0)
-    from_amounts = pd.Series(ratio(now["tier1"], leverage_assets(now)), now.index)
+    ratios, measured_against = now[RATIOS].mask(now[RATIOS] == 0), denominators(now)
+    from_amounts = pd.Series(ratio(now["tier1"], measured_against["leverage_ratio"]), now.index)
     ratios["leverage_ratio"] = ratios["leverage_ratio"].fillna(from_amounts)
 
     def meets(bounds: dict[str, float]) -> pd.Series:
-        return ~(ratios[list(bounds)] < pd.Series(bounds)).any(axis=1)
+        return pd.Series(~np.any([ratios[name] < bound for name, bound in bounds.items()], axis=0), now.index)
 
     def tier1_for(bounds: dict[str, float]) -> pd.Series:
-        spare = (ratios[list(bounds)] - pd.Series(bounds)) * denominators(now)[list(bounds)]
-        return now["tier1"] - spare.min(axis=1)
+        spare = [(ratios[name] - bound) * measured_against[name] for name, bound in bounds.items()]
+        return now["tier1"] - np.fmin.reduce(spare)
 
     for_thresholds = tier1_for(us_thresholds.well_capitalised(quarter))
     meets_thresholds = meets(us_thresholds.well_capitalised(quarter))
@@ -62,7 +63,7 @@ def reported_ratios(now: pd.DataFrame, quarter: str) -> pd.DataFrame:
         meets_minimums=meets(us_thresholds.minimums(quarter)),
         meets_thresholds=meets_thresholds,
         is_community_bank=is_community_bank,
-        leverage_assets=leverage_assets(now),
+        leverage_assets=measured_against["leverage_ratio"],
         tier1_for_minimums=tier1_for(us_thresholds.minimums(quarter)),
         tier1_for_thresholds=for_thresholds,
     )

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from cyclecap import sample
 from cyclecap.exceptions import InputError, listed, suggest
 from cyclecap.io.parsing.delimited import arrow_reader, as_utf8, read_delimited
 from cyclecap.io.parsing.options import ReadOptions
 from cyclecap.io.parsing.sheet import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, Sheet, Table
+from cyclecap.io.parsing.typed import TypedColumns, is_exact_as_number
 from cyclecap.io.parsing.workbooks import cell_text, read_workbook
 from cyclecap.notes import Kind, note
 
@@ -155,28 +155,41 @@ def _parquet(raw: RawFile) -> Sheet:
         unpacked = sum(meta.row_group(at).total_byte_size for at in range(meta.num_row_groups))
         if meta.num_rows * meta.num_columns > MAX_CELLS or meta.num_columns > MAX_COLUMNS or unpacked > 2 * MAX_BYTES:
             raise InputError(f"{raw.name}: over the limit of {MAX_CELLS:,} cells or {MAX_BYTES >> 19} MiB unpacked")
-        table = file.read()
-        columns = [
-            pa.chunked_array([[field.name], _column_text(field, column)], pa.string())
-            for field, column in zip(table.schema, table.columns, strict=True)
-        ]
+        texts = [field.name for field in file.schema_arrow if field.type in (pa.string(), pa.large_string())]
+        table = pq.ParquetFile(arrow_reader(raw.data), metadata=meta, read_dictionary=texts).read()
+        columns = [_plain_column(raw.name, *each) for each in zip(table.schema, table.columns, strict=True)]
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{raw.name}: not a readable Parquet table ({error})") from None
-    return Sheet(raw.name, columns, np.arange(len(table) + 1))
+    return Sheet(raw.name, TypedColumns(columns, table.column_names), np.arange(len(table) + 1))
 
 
-def _column_text(field: pa.Field, column: pa.ChunkedArray) -> pa.Array:
+def _plain_column(source: str, field: pa.Field, column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A column of numbers or of coded text as it is, and any other as text."""
     if "pandas.period" in f"{field.type}{field.metadata}":  # stored as a bare count of periods since 1970
-        import pandas as pd
-
-        if isinstance(field.type, pa.ExtensionType):
-            frequency = field.type.freq
-        else:
-            frequency = json.loads(field.metadata[b"ARROW:extension:metadata"])["freq"]
-        return pa.array(["" if n is None else str(pd.Period(ordinal=n, freq=frequency)) for n in column.to_pylist()])
+        return pa.chunked_array([_period_labels(source, field, column)], pa.string())
     if pa.types.is_nested(field.type):
-        return pa.repeat("", len(column))
-    return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null("")).combine_chunks()
+        return pa.chunked_array([pa.repeat("", len(column))])
+    is_coded_text = pa.types.is_dictionary(field.type) and field.type.value_type in (pa.string(), pa.large_string())
+    return column if is_coded_text or is_exact_as_number(field.type) else column.cast(pa.string())
+
+
+def _period_labels(source: str, field: pa.Field, column: pa.ChunkedArray) -> list[str]:
+    """A fiscal quarter goes by the calendar quarter in which it ends."""
+    import pandas as pd
+
+    if isinstance(field.type, pa.ExtensionType):
+        frequency = field.type.freq
+    else:
+        frequency = json.loads(field.metadata[b"ARROW:extension:metadata"])["freq"]
+    counts = column.to_pylist()
+    found = {count: pd.Period(ordinal=count, freq=frequency) for count in dict.fromkeys(counts) if count is not None}
+    if (fiscal := re.fullmatch(r"([QYA])-(?!DEC)[A-Z]{3}", frequency)) and found:
+        first = next(iter(found.values()))
+        if fiscal[1] == "Q":
+            found = {count: period.end_time.to_period("Q") for count, period in found.items()}
+        taken = f"so each goes by the calendar period in which it ends: {first} is {next(iter(found.values()))}"
+        note(Kind.ASSUMED, source, f"'{field.name}' holds fiscal periods ({frequency}), {taken}")
+    return [str(found.get(count, "")) for count in counts]
 
 
 def _json(text: bytes, source: str) -> Sheet:
@@ -198,11 +211,23 @@ def _json(text: bytes, source: str) -> Sheet:
             document = [json.loads(line, object_pairs_hook=unique) for line in text.splitlines() if line.strip()]
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{source}: not valid JSON ({error})") from None
+    _note_if_one_page(document, source)
     rows = _json_rows(document)
     if rows is None:
         raise InputError(f"{source}: the JSON is not a list of records, a list of rows or an object of columns")
     sheet = Sheet.from_rows(source, [[cell_text(value) for value in row] for row in rows])
     return Sheet(source, sheet.columns, sheet.rows - 1)
+
+
+def _note_if_one_page(document: Any, source: str) -> None:
+    """An answer of the FDIC's API says how many rows it has in all."""
+    pages = document if isinstance(document, list) else [document]
+    if not pages or not all(isinstance(page, dict) and isinstance(page.get("data"), list) for page in pages):
+        return
+    meta, held = pages[0].get("meta"), sum(len(page["data"]) for page in pages)
+    if isinstance(meta, dict) and isinstance(total := meta.get("total"), int) and held < total:
+        part = f"holds {held:,} of the {total:,} rows that its own total counts, so it is only part of the answer"
+        note(Kind.SUSPECT, source, f"{part}; ask again with a limit of {total}, or give every page")
 
 
 def _json_rows(document: Any) -> list[list[Any]] | None:

@@ -25,7 +25,9 @@ _FOOTER = re.compile(
     r"|(fontes?|fonti|fuentes?|quellen?|bron|källa|źródło|notas?|anmerkung\w*) ?(:|$))",
     re.IGNORECASE,
 )
-_AMOUNT_LABEL = re.compile(r"(total|average) .*\b(loans|balances?|receivables|outstandings?|\w+.offs)\b", re.IGNORECASE)
+_AMOUNT_LABEL = re.compile(
+    r"(total|average) .*\b(loans|balances?|receivables|outstandings?|\w+.offs|recoveries|losses)\b", re.IGNORECASE
+)
 _PLACE = r"#([1-9]\d*)"
 
 
@@ -101,9 +103,7 @@ def rows_under(sheet: Sheet, at: int, options: ReadOptions, rows_are_series: boo
     Where `rows_are_series`, a last row such as "Average loans" is one of them, and no footer.
     """
     *titles, header = sheet.cells(0, at + 1)
-    filled = np.zeros(len(sheet.rows), np.int32)
-    for column in sheet.columns:
-        filled += ~is_empty(column)
+    filled = sheet.filled(2)
     keep = filled > 0
     keep[: at + 1] = False
     if options.last_row is not None:

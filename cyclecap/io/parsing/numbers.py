@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 from cyclecap.arrays import Bools, Floats
 from cyclecap.exceptions import InputError
 from cyclecap.io.parsing.sheet import Table, encoded, flags, joined
-from cyclecap.io.parsing.statements import says_basis_points, says_percent, states_unit
+from cyclecap.io.parsing.statements import says_basis_points, says_percent, scales_in, states_unit
+from cyclecap.io.parsing.typed import TypedColumns
 from cyclecap.notes import Kind, note
 
 MISSING = frozenset(
@@ -23,6 +24,7 @@ MISSING = frozenset(
         "…",
         ":",
         "-",
+        "_",
         "--",
         "–",
         "—",
@@ -92,7 +94,24 @@ def is_numeric(table: Table, column: int) -> bool | None:
 
 
 def read_numbers(table: Table, columns: Sequence[int]) -> Numbers:
-    """The columns as numbers, under the one decimal mark that fits them all."""
+    """The columns as numbers: as they are if the file types them so, or else under the one decimal mark that fits."""
+    values, percent = np.empty((len(columns), len(table))).T, np.zeros((len(table), len(columns)), bool, order="F")
+    typed, as_text = table.body.columns, []
+    for at, column in enumerate(columns):
+        if isinstance(typed, TypedColumns) and (known := typed.numbers(column)) is not None:
+            values[:, at] = known
+        else:
+            as_text.append(at)
+    if len(as_text) == len(columns):
+        values, percent = _parsed(table, columns)
+    elif as_text:
+        values[:, as_text], percent[:, as_text] = _parsed(table, [columns[at] for at in as_text])
+    if table.options.multiplier:
+        values = values * [table.multiplier(column) or 1 for column in columns]
+    return Numbers(values, percent)
+
+
+def _parsed(table: Table, columns: Sequence[int]) -> tuple[Floats, Bools]:
     cells = joined(table.body.columns[column] for column in columns)
     plain = flags(pc.match_substring_regex(cells, _PLAIN))
     if table.body.separator not in ("", ",") or table.options.decimal == ",":
@@ -132,10 +151,7 @@ def read_numbers(table: Table, columns: Sequence[int]) -> Numbers:
     if np.isinf(values).any():
         raise InputError(f"{place(cells[int(np.isinf(values).argmax())].as_py())} is too large")
     shape = (len(columns), len(table))
-    by_column = values.reshape(shape).T
-    if table.options.multiplier:
-        by_column = by_column * [table.multiplier(column) or 1 for column in columns]
-    return Numbers(by_column, percent.reshape(shape).T)
+    return values.reshape(shape).T, percent.reshape(shape).T
 
 
 def in_basis_points(table: Table, column: int) -> bool:
@@ -146,10 +162,23 @@ def in_basis_points(table: Table, column: int) -> bool:
 
 def points_in_a_percent(table: Table, column: int) -> int:
     """What a column of rates is divided by to give percent: 100 for basis points, unless the user has scaled it."""
-    if not in_basis_points(table, column) or table.multiplier(column) is not None:
+    if not in_basis_points(table, column) or table.is_rescaled(column):
         return 1
     note(Kind.READ, table.header[column], "is in basis points, as the file says; a --multiplier of 1 undoes that")
     return 100
+
+
+def stated_scale(table: Table, column: int) -> float | None:
+    """What the header, or else the title, says that a column's amounts are worth; None if the user has rescaled it."""
+    if table.is_rescaled(column):
+        return None
+    scales = scales_in(table.said_of(column)) or scales_in(table.title)
+    if len(scales) > 1:
+        raise InputError(
+            f"{table.source}: more than one scale is stated for '{table.header[column]}'; give each column's with "
+            "--multiplier HEADER=1000"
+        )
+    return scales.pop() if scales else None
 
 
 def read_column(table: Table, column: int) -> Floats:

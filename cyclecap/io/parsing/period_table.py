@@ -28,7 +28,7 @@ _PERIOD_NAMES = (
     "month",
     "year",
 )
-_PERIOD_KEYS = set(map(key, _PERIOD_NAMES))
+PERIOD_KEYS = set(map(key, _PERIOD_NAMES))
 _PART_NAMES = ("quarter", "qtr", "q", "month")
 _BARE_QUARTER = re.compile(r"(?:Q|T|Qtr) ?([1-4])", re.IGNORECASE)
 # The labels of rows that sum up a table, that say where it is from, or that describe its columns.
@@ -44,6 +44,7 @@ _METADATA = re.compile(
 )
 _WHOLE_YEAR = r"(?i)(FY|full year) ?\d{2,4}"
 _FISCAL = r"(?i)fiscal|financial[ _]year|(?<![a-z])fy(?![a-z])"
+_KIND_OF_AMOUNT = re.compile(r"(?i)\b(balances?|loans|outstandings?|(charge|write).?offs?|losses|recoveries)\b")
 _LEAST_ACROSS = 4  # periods in a row, for it to be a header
 
 
@@ -64,16 +65,25 @@ def read_panel(file: File, options: ReadOptions) -> Panel:
 def panel_among(found: list[Sheet], source: str, options: ReadOptions) -> Panel:
     """As `read_panel`, for the sheets already read from the file named `source`."""
     table = whole(table_among(found, source, lambda sheet: _locate(sheet, options), "table of periods and numbers"))
-    column, part = _period_columns(table)
-    table = _without_asides(table, column, part)
-    table = _with_whole_periods(table, column, part)
+    table, column, part = with_periods(table)
     per_year, numbers = read_periods(table, column)
     given = {at for columns in table.roles.values() for at in columns}
-    timely = {at for at, name in enumerate(table.header) if key(name) in {*_PERIOD_KEYS, *_PART_NAMES}} - given
+    timely = {at for at, name in enumerate(table.header) if key(name) in {*PERIOD_KEYS, *_PART_NAMES}} - given
+    return Panel(table, per_year, numbers, [at for at in range(len(table.header)) if at not in {column, part, *timely}])
+
+
+def with_periods(table: Table) -> tuple[Table, int, int | None]:
+    """The table without its asides, and with a whole period in each row of one column.
+
+    Returns:
+        That table; the column; and that of the quarters or months, if they stood apart from their years.
+    """
+    column, part = _period_columns(table)
+    table = _with_whole_periods(_without_asides(table, column, part), column, part)
     table.use(column, "period")
     if part is not None:
         table.use(part, "period", "its place in the year")
-    return Panel(table, per_year, numbers, [at for at in range(len(table.header)) if at not in {column, part, *timely}])
+    return table, column, part
 
 
 def _is_part_of_year(text: str) -> bool:
@@ -182,7 +192,7 @@ def _with_whole_periods(table: Table, column: int, part: int | None) -> Table:
     return joined
 
 
-def _is_across(row: list[str], least: int = _LEAST_ACROSS) -> bool:
+def is_across(row: list[str], least: int = _LEAST_ACROSS) -> bool:
     """Whether a row is a header of periods, with cells for labels and no other number."""
     cells = [cell for cell in row if cell]
     dated = [cell for cell in cells if is_period(cell)]
@@ -201,12 +211,12 @@ def _are_in_step(dated: list[str]) -> bool:
 
 def _locate(sheet: Sheet, options: ReadOptions) -> Table | None:
     if (stated := stated_header(sheet, options)) is not None:
-        is_across = "period" not in options.columns and _is_across(sheet.cells(stated, stated + 1)[0][:50], least=2)
-        return _turned(sheet, stated, options) if is_across else table_under(sheet, stated, options)
+        runs_across = "period" not in options.columns and is_across(sheet.cells(stated, stated + 1)[0][:50], least=2)
+        return turned(sheet, stated, options) if runs_across else table_under(sheet, stated, options)
     head = [row[:50] for row in sheet.head()]
     for at, row in enumerate(head):
-        if _is_across(row) and not any(_PERIOD_KEYS & set(map(key, r)) for r in head[:at]):
-            return _turned(sheet, at, options)
+        if is_across(row) and not any(PERIOD_KEYS & set(map(key, r)) for r in head[:at]):
+            return turned(sheet, at, options)
         cells = [cell for cell in row if cell]
         periods = [is_period(cell) for cell in cells]
         if any(periods) and any(is_number(cell) for place, cell in enumerate(cells) if place != periods.index(True)):
@@ -222,7 +232,7 @@ def _under_header(sheet: Sheet, head: list[list[str]], first: int, options: Read
     above = [at for at in range(first) if sum(map(bool, head[at])) and not is_period(head[at][column])]
     if not above:
         raise InputError(f"{sheet.source}, row {sheet.rows[first]}: no header row names the columns")
-    at = next((at for at in reversed(above) if _PERIOD_KEYS & set(map(key, head[at]))), None)
+    at = next((at for at in reversed(above) if PERIOD_KEYS & set(map(key, head[at]))), None)
     if at is None:
         full = [at for at in reversed(above) if head[at][column] and sum(map(bool, head[at])) > 1]
         names_columns = (at for at in full if not _METADATA.match(head[at][column]))
@@ -246,7 +256,7 @@ def _with_groups(table: Table) -> Table:
     return replace(table, header=header, titles=table.titles[:-1])
 
 
-def _turned(sheet: Sheet, at: int, options: ReadOptions) -> Table:
+def turned(sheet: Sheet, at: int, options: ReadOptions) -> Table:
     """The table whose periods run across row `at`, with them down the side. Its rows' labels become its header."""
     of_labels = {role: names for role, names in options.columns.items() if role == "series"}
     ignored = [name for name in options.roles.get(IGNORE, ()) if name in sheet.cells(at, at + 1)[0]]
@@ -254,21 +264,44 @@ def _turned(sheet: Sheet, at: int, options: ReadOptions) -> Table:
     table = whole(with_meaning(rows_under(sheet, at, of_header, rows_are_series=True)))
     dated = [column for column, name in enumerate(table.header) if is_period(name)]
     labels = [column for column in range(len(table.header)) if column not in dated and not is_numeric(table, column)]
-    naming = table.given("series") or _naming_columns(table, labels)
+    if not table.given("series") and (in_blocks := _named_by_blocks(table, labels, dated)) is not None:
+        table, naming, names = in_blocks
+    else:
+        naming = table.given("series") or _naming_columns(table, labels)
+        names = [" / ".join(parts) for parts in zip(*map(table.text, naming), strict=True)]
     for column in naming:
         table.use(column, "series")
-    names = [" / ".join(parts) for parts in zip(*map(table.text, naming), strict=True)]
     for column in dated:
         table.use(column, "period")
     rows = [["period", *names], *([table.header[column], *table.text(column)] for column in dated)]
-    turned = Sheet.from_rows(f"{table.source} (periods across, so rows count its columns)", rows, table.body.name)
+    on_its_side = Sheet.from_rows(f"{table.source} (periods across, so rows count its columns)", rows, table.body.name)
     of_rows = {role: [name for name in given if name not in ignored] for role, given in options.roles.items()}
     of_rows.pop("series", None)
     rest = replace(options, header_row=None, last_row=None, where={}, columns=of_rows)
-    found = table_under(replace(turned, separator=table.body.separator), 0, rest)
+    found = table_under(replace(on_its_side, separator=table.body.separator), 0, rest)
     corner = [table.header[column] for column in naming]  # which often states the unit
     described = [" ".join(cells) for cells in zip(names, *map(table.text, labels), strict=True)]
     return replace(found, titles=[*table.titles, corner], units=["", *described], footers=table.footers)
+
+
+def _named_by_blocks(table: Table, labels: list[int], dated: list[int]) -> tuple[Table, list[int], list[str]] | None:
+    """Where the same labels recur in blocks headed by a kind of amount: the rows of figures, each with its heading."""
+    is_heading = np.all([table.empty(column) for column in dated], axis=0)
+    for column in labels if is_heading.any() else ():
+        texts, heading, names = table.text(column), table.header[column], []
+        headings = [text for text, stands_alone in zip(texts, is_heading, strict=True) if stands_alone]
+        if len(set(texts)) == len(texts) or not all(map(_KIND_OF_AMOUNT.search, headings)):
+            continue
+        for text, stands_alone in zip(texts, is_heading, strict=True):
+            heading = text if stands_alone else heading
+            names += (
+                []
+                if stands_alone
+                else [text if _KIND_OF_AMOUNT.search(text) and texts.count(text) == 1 else f"{text} {heading}"]
+            )
+        if len(set(names)) == len(names):
+            return table.take(~is_heading), [column], names
+    return None
 
 
 def names_first(table: Table, columns: list[int]) -> list[int]:

@@ -10,6 +10,7 @@ import pyarrow as pa
 from cyclecap.arrays import Bools, Ints
 from cyclecap.exceptions import InputError, listed
 from cyclecap.io.parsing.options import ReadOptions, key, names_of
+from cyclecap.io.parsing.typed import TypedColumns
 from cyclecap.io.parsing.usage import Usage
 
 MAX_BYTES = 2**30
@@ -47,7 +48,7 @@ class Sheet:
     """Trimmed text by column, with "" for an empty cell, and each row's number in the file."""
 
     source: str
-    columns: list[pa.ChunkedArray]
+    columns: Sequence[pa.ChunkedArray]
     rows: Ints
     name: str = ""
     widths: Ints | None = None  # fields on each row of a text file
@@ -63,7 +64,26 @@ class Sheet:
         return cls(source, columns, np.arange(1, len(rows) + 1), name)
 
     def cells(self, start: int, stop: int) -> list[list[str]]:
-        return [list(row) for row in zip(*(column[start:stop].to_pylist() for column in self.columns), strict=True)]
+        return [list(row) for row in zip(*(column.to_pylist() for column in self._between(start, stop)), strict=True)]
+
+    def _between(self, start: int, stop: int) -> Sequence[pa.ChunkedArray]:
+        if isinstance(self.columns, TypedColumns):
+            return self.columns.between(start, stop)
+        return [column[start:stop] for column in self.columns]
+
+    def is_empty(self, column: int) -> Bools:
+        """For each of a column's cells."""
+        known = self.columns.is_empty(column) if isinstance(self.columns, TypedColumns) else None
+        return is_empty(self.columns[column]) if known is None else known
+
+    def filled(self, enough: int) -> Ints:
+        """How many of each row's cells are not empty, counting no further than `enough`."""
+        counts = np.zeros(len(self.rows), np.int32)
+        for column in reversed(range(len(self.columns))):  # figures stand to the right, and are the quicker to check
+            counts += ~self.is_empty(column)
+            if counts.min(initial=enough) >= enough:
+                break
+        return np.minimum(counts, enough)
 
     def head(self) -> list[list[str]]:
         return self.cells(0, HEAD_ROWS)
@@ -73,9 +93,11 @@ class Sheet:
         return listed(filter(None, next((row for row in self.head() if any(row)), [])), 12)[:300]
 
     def take(self, keep: Bools) -> "Sheet":
-        run = slice(int(keep.argmax()), int(keep.argmax()) + np.count_nonzero(keep))
+        run = slice(int(keep.argmax()), int(keep.argmax() + np.count_nonzero(keep)))
         if keep[run].all():
-            return replace(self, columns=[column[run] for column in self.columns], rows=self.rows[run], widths=None)
+            return replace(self, columns=self._between(run.start, run.stop), rows=self.rows[run], widths=None)
+        if isinstance(self.columns, TypedColumns):
+            return replace(self, columns=self.columns.kept(keep), rows=self.rows[keep])
         mask = pa.array(keep)
         return replace(
             self, columns=[column.filter(mask) for column in self.columns], rows=self.rows[keep], widths=None
@@ -161,6 +183,10 @@ class Table:
                 return factor
         return None
 
+    def is_rescaled(self, column: int) -> bool:
+        """Whether the user's multiplier takes the place of any stated scale. One of −1 only turns the signs."""
+        return self.multiplier(column) not in (None, -1)
+
     def said_of(self, column: int) -> str:
         """A column's header, with what the rows under it say of it."""
         return f"{self.header[column]} {self.units[column]}"
@@ -174,11 +200,12 @@ class Table:
         return self.body.columns[column].to_pylist()
 
     def empty(self, column: int) -> Bools:
-        return is_empty(self.body.columns[column])
+        return self.body.is_empty(column)
 
     def coded(self, column: int) -> tuple[Ints, list[str]]:
         """Each row's place in the list of the column's distinct texts, and that list."""
-        codes, texts = encoded(self.body.columns[column])
+        columns = self.body.columns
+        codes, texts = columns.encoded(column) if isinstance(columns, TypedColumns) else encoded(columns[column])
         return codes, texts.to_pylist()
 
     def place(self, row: int, column: int | None = None) -> str:

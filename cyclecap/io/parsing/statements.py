@@ -4,6 +4,7 @@ import re
 
 _CURRENCY = r"(?:[$€£¥₹]|usd|eur|gbp|chf|jpy|cny|rmb|inr|sek|nok|dkk|pln|czk|huf|cad|aud|nzd|brl|mxn|zar|krw|hkd|sgd)"
 _MILLION = "mn|mm|mln|mio|mil|mkr"
+_THOUSANDS = r"thousands?|tausend|milliers|migliaia|\bmiles(?= de (?!millones)|\W*$)|milhares|duizend|\btusen|\btys\."
 _THOUSAND = rf"tsd|tkr|t{_CURRENCY}|(?<= )k *$"
 
 
@@ -15,12 +16,14 @@ def _scale_pattern(words: str, short: str, letter: str) -> str:
 
 _SCALES = {
     1e12: _scale_pattern("trillions?", "trn", "tn"),
-    1e9: _scale_pattern("billions?|milliarde?[ns]?|miliardi", "bn|bln|mrd|mld", "b"),
+    1e9: _scale_pattern("billions?|milliarde?[ns]?|miliardi|miles de millones|bilhões", "bn|bln|mrd|mld", "b"),
     1e8: r"(?:(?<![\d$])100|hundred) millions?",
     1e7: r"\bcrores?\b",
-    1e6: _scale_pattern("(?<!100 )(?<!hundred )(?:millionen|millones|millions?|milioni|milhões)", _MILLION, "m"),
+    1e6: _scale_pattern(
+        "(?<!100 )(?<!hundred )(?<!miles de )(?:millionen|millones|millions?|milioni|milhões)", _MILLION, "m"
+    ),
     1e5: r"\blakhs?\b",
-    1e3: _scale_pattern(r"thousands?|tausend|milliers|migliaia|(?<![\d,.])['’]?000['’]?s?(?![\d,])", _THOUSAND, "k"),
+    1e3: _scale_pattern(rf"{_THOUSANDS}|(?<![\d,.])['’]?000['’]?s?(?![\d,])", _THOUSAND, "k"),
 }
 _UNIT_WORDS = r"%|per ?cent(?:age)?|pct"
 _YEAR_TO_DATE = r"(?<![a-z])ytd(?![a-z])|year[- _]to[- _]date|cumulative|kumuliert|acumulad[oa]|cumulée?s?"

@@ -63,15 +63,15 @@ def number_columns(table: Table, names: Mapping[str, tuple[str, ...]]) -> tuple[
     return places, dict(zip(places, np.where(in_percent, numbers.values / 100, numbers.fractions).T, strict=True))
 
 
-def stated_scale(table: Table, column: int) -> float | None:
+def header_scale(table: Table, column: int) -> float | None:
     """The scale that a column's header states, unless the user has given it a multiplier."""
-    scales = scales_in(table.said_of(column)) if table.multiplier(column) is None else set()
+    scales = scales_in(table.said_of(column)) if not table.is_rescaled(column) else set()
     return scales.pop() if len(scales) == 1 else None
 
 
 def _turnover_in_millions(table: Table, column: int, given: np.ndarray, classes: np.ndarray) -> np.ndarray:
     is_in_euros = table.multiplier(column) is None and re.search(r"(?i)(eur|euros?|€)\W*$", table.header[column])
-    scale = stated_scale(table, column) or (1.0 if is_in_euros else 1e6)
+    scale = header_scale(table, column) or (1.0 if is_in_euros else 1e6)
     turnover, advice = given * (scale / 1e6), "for euros, give --multiplier turnover_eur_m=1e-6"
     table.refuse(
         (classes == "sme") & (turnover >= _HIGHEST_TURNOVER) & (turnover <= 50e6),

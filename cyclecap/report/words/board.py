@@ -29,7 +29,7 @@ def growth_in_words(capacity: Mapping[Any, Any], loans: float) -> str:
     """How far a lender that has enough could grow, rounded down."""
     if not capacity["growth_check"]:
         return f"over {MOST_GROWTH:.0%}"
-    return f"{math.floor(1000 * capacity['growth_capacity'] / loans) / 10:g}%"
+    return f"{100 * capacity['growth_capacity'] / loans:.3g}%"
 
 
 def capacity_answer(capacity: Mapping[Any, Any], verdict: str, loans: float, currency: str) -> Answer | None:

@@ -8,7 +8,7 @@ from cyclecap.io.parsing.locate import find_table, named, whole
 from cyclecap.io.parsing.numbers import read_numbers
 from cyclecap.io.parsing.options import ReadOptions
 from cyclecap.io.parsing.usage import reader
-from cyclecap.io.readers.banks.stress_inputs import bank_ids, row_quarters
+from cyclecap.io.readers.banks.fdic_table import bank_ids, row_quarters
 
 _RATIOS = (
     *("equity_to_assets", "allowance_to_loans", "past_due_90_to_loans"),

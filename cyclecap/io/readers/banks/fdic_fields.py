@@ -2,6 +2,7 @@
 
 INSURED = "NOT BKCLASS:(NC OR OI)"  # without uninsured filers and foreign branches
 UNINSURED_CLASSES = ("NC", "OI")
+LEVERAGE_RATIO_SINCE = "2020Q1"  # from when a bank may report that ratio alone
 
 # Loans, and gross charge-offs in the quarter. NT in place of DR gives net charge-offs. A second field is subtracted.
 # The quarterly fields are used because differences of the year-to-date ones break at mergers.
@@ -100,5 +101,12 @@ ROW_YEAR_TO_DATE = {
 ROW_RATIOS = {"total_ratio": "RBCRWAJ", "tier1_ratio": "RBC1RWAJ", "cet1_ratio": "IDT1CER", "leverage_ratio": "RBC1AAJ"}
 _BY_TYPE = [field for loans, lost in TYPE_FIELDS.values() for field in (*loans, *lost)]
 ROW_NUMBERS = tuple(dict.fromkeys([*ROW_AMOUNTS.values(), *ROW_YEAR_TO_DATE.values(), *ROW_RATIOS.values(), *_BY_TYPE]))
+# Each field of a quarter's net charge-offs, with that of the year to date, which a file may give in its place.
+FOR_THE_YEAR = {
+    field: {"NTRECONQ": "NTRECONS", "NTRENRSQ": "NTRENRES", "NTREMULQ": "NTREMULT"}.get(field, field.removesuffix("Q"))
+    for field in ROW_NUMBERS
+    if field.startswith("NT")
+}
+READ_NUMBERS = (*ROW_NUMBERS, *FOR_THE_YEAR.values())
 ROW_FIELDS = tuple(dict.fromkeys([*BANK_FIELDS, *ROW_NUMBERS]))
 INSTITUTION_FIELDS = ("CERT", "NAME", "STALP", "ASSET", "ACTIVE")

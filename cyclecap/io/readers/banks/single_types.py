@@ -9,7 +9,7 @@ from cyclecap.io.parsing.numbers import read_numbers
 from cyclecap.io.parsing.options import ReadOptions
 from cyclecap.io.parsing.usage import reader
 from cyclecap.io.readers.banks.fdic_fields import INDUSTRY_FIELDS
-from cyclecap.io.readers.banks.stress_inputs import bank_ids
+from cyclecap.io.readers.banks.fdic_table import bank_ids
 
 
 @reader

@@ -5,13 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cyclecap import periods
 from cyclecap.basel.regimes import ASSET_CLASSES
 from cyclecap.exceptions import InputError, listed
-from cyclecap.io.parsing.dates import is_period, read_dates, read_periods
 from cyclecap.io.parsing.files import File, one_table
+from cyclecap.io.parsing.layout import find_laid_out
 from cyclecap.io.parsing.locate import find_table, named, whole
-from cyclecap.io.parsing.numbers import read_numbers
 from cyclecap.io.parsing.options import ReadOptions
 from cyclecap.io.parsing.sheet import Sheet, Table
 from cyclecap.io.parsing.usage import reader
@@ -20,10 +18,11 @@ from cyclecap.io.readers.banks.fdic_fields import (
     BANK_CLASSES,
     BANK_LABELS,
     BANK_LOANS,
+    LEVERAGE_RATIO_SINCE,
     PORTFOLIOS,
-    UNINSURED_CLASSES,
 )
-from cyclecap.io.readers.exposures import number_columns, slug, stated_scale
+from cyclecap.io.readers.banks.fdic_table import bank_ids, insured_rows, read_fields, row_quarters
+from cyclecap.io.readers.exposures import header_scale, number_columns, slug
 from cyclecap.notes import Kind, note
 
 BANK_COLUMNS = [
@@ -54,7 +53,6 @@ LEVERAGE_RATIO, NO_LOANS, NEGATIVE_RESIDUAL, BLANK = (
     "blank amounts",
 )
 _BANK = ("cert", "bank", "bank_id", "id")
-_LEVERAGE_RATIO_SINCE = "2020Q1"
 
 
 @reader
@@ -63,7 +61,7 @@ def read_banks(files: Sequence[File], *, options: ReadOptions | None = None) -> 
     chosen = options or ReadOptions()
 
     def locate(sheet: Sheet) -> Table | None:
-        return find_table(sheet, named(_BANK, ["asset_class", "LNLSGR"]), chosen)
+        return find_laid_out(sheet, named([*_BANK, "LNLSGR"], ["asset_class", "LNLSGR"]), chosen)
 
     wanted = "bank table, with columns CERT and LNLSGR, or bank and asset_class"
     tables = [whole(one_table(file, chosen, locate, wanted)) for file in files]
@@ -81,59 +79,20 @@ def read_banks(files: Sequence[File], *, options: ReadOptions | None = None) -> 
     return banks, books
 
 
-def row_quarters(table: Table, column: int | None) -> np.ndarray:
-    """Each row's quarter, from a column of dates or of quarters; blank if there is no such column."""
-    if column is None:
-        return np.full(len(table), "")
-    if "Q" in table.text(column)[0].upper() and is_period(table.text(column)[0]):
-        numbers = read_periods(table, column)[1]
-    else:
-        numbers = read_dates(table, column).astype("datetime64[D]").astype("datetime64[M]").astype(int) // 3 + 1970 * 4
-    distinct, codes = np.unique(numbers, return_inverse=True)
-    return np.array([periods.label(4, number) for number in distinct.tolist()])[codes]
-
-
-def bank_ids(table: Table, column: int) -> pd.Series:
-    """Each row's bank, as text."""
-    table.refuse(table.empty(column), column, "stands where the bank's identifier belongs")
-    ids = table.body.columns[column].to_pandas()
-    table.refuse(
-        ids.str.fullmatch(r"\d\.\d+[eE]\+?\d+").to_numpy(),
-        column,
-        "is in exponent form, which can lose an identifier's digits",
-    )
-    ids = ids.mask(ids.str.fullmatch(r"[1-9]\d{0,2}(,\d{3})+"), ids.str.replace(",", ""))  # as a spreadsheet groups it
-    return ids.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
-
-
 def _labels(table: Table, *names: str) -> pd.Series | str:
     return "" if (column := table.find(*names)) is None else table.body.columns[column].to_pandas()
 
 
 def _fdic(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
-    if (charter := table.find(BANK_LABELS["charter"])) is not None:
-        uninsured = np.isin(table.text(charter), UNINSURED_CLASSES)
-        if uninsured.all():
-            raise InputError(f"{table.source}: holds no insured bank")
-        if uninsured.any():
-            note(Kind.SKIPPED, table.source, f"{uninsured.sum()} uninsured filers and foreign branches were left out")
-            table = table.take(~uninsured)
-    fields = [*BANK_AMOUNTS.values(), *BANK_LOANS]
-    places = {field: table.require(field) for field in fields}
-    raw = pd.DataFrame(read_numbers(table, list(places.values())).values, columns=fields)
+    table, rows = insured_rows(table)
+    places = {field: table.require(field) for field in (*BANK_AMOUNTS.values(), *BANK_LOANS)}
+    raw = read_fields(table, places)
     for field in (BANK_AMOUNTS["assets"], BANK_AMOUNTS["loans"], *BANK_LOANS):
         table.refuse((raw[field] < 0).to_numpy(), places[field], "is negative")
     banks = pd.DataFrame({name: raw[field] for name, field in BANK_AMOUNTS.items()})
     banks = banks * [0.01 if name == "capital_ratio" else 1000 for name in banks]
-    banks = banks.assign(
-        **{name: _labels(table, field, *["NAME"] * (name == "name")) for name, field in BANK_LABELS.items()},
-        peer_group="",
-    )
-    banks["cert"], banks["period"] = (
-        bank_ids(table, table.require("CERT")),
-        row_quarters(table, table.require("REPDTE")),
-    )
-    table.refuse_repeats(pd.factorize(banks["cert"] + banks["period"])[0], lambda row: f"bank {banks['cert'][row]}")
+    labels = {name: _labels(table, BANK_LABELS[name]) for name in ("charter", "specialty")}
+    banks = banks.assign(**rows, **labels, peer_group="")
     summed = ["tier2", "reserves", "noncurrent", "profit"]
     blank = banks[summed].isna().any(axis=1) | raw[list(BANK_LOANS)].isna().any(axis=1)
     banks[summed], loans = banks[summed].fillna(0), raw[list(BANK_LOANS)].fillna(0) * 1000
@@ -147,7 +106,7 @@ def _fdic(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     held = np.column_stack([held, np.maximum(total - held.sum(axis=1), 0)])
     # These banks report zero, not a blank, for Tier 2 and the risk-based ratios.
     leverage_only = (
-        (banks["capital_ratio"].fillna(0) == 0) & (banks["tier1"] != 0) & (banks["period"] >= _LEVERAGE_RATIO_SINCE)
+        (banks["capital_ratio"].fillna(0) == 0) & (banks["tier1"] != 0) & (banks["period"] >= LEVERAGE_RATIO_SINCE)
     )
     banks["capital_ratio"] = banks["capital_ratio"].mask(leverage_only)
     banks["capital"] = banks["tier1"] + (banks["tier2"] - banks["reserves"]).clip(lower=0)
@@ -176,7 +135,7 @@ def _supervisory(table: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
     places, columns = number_columns(table, names)
     for name in {"exposure", "capital"} - places.keys():
         table.require(name)
-    scales = {name: stated_scale(table, places[name]) for name in places.keys() & {*amounts, "exposure"}}
+    scales = {name: header_scale(table, places[name]) for name in places.keys() & {*amounts, "exposure"}}
     if len(set(scales.values()) - {None}) > 1:
         if unstated := [table.header[places[name]] for name, scale in scales.items() if scale is None]:
             raise InputError(f"{table.source}: its amounts are on several scales, but {listed(unstated)} states none")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -14,6 +14,7 @@ from cyclecap.io.parsing.numbers import is_numeric, read_numbers
 from cyclecap.io.parsing.options import key
 from cyclecap.io.parsing.period_table import Panel
 from cyclecap.io.parsing.sheet import Table
+from cyclecap.io.readers.losses.allowance import ROLLS_FORWARD, allowance_columns
 from cyclecap.io.readers.losses.scales import on_one_scale
 from cyclecap.notes import Kind, note
 
@@ -29,6 +30,7 @@ _LOOSE = {  # in the order tried
     "loans": r"(?:loans? )?(?:balances?|bal|outstandings?)|receivables|exposures?|loans(?=\W*$)",
 }
 _QUALIFIERS = r"\b(?:avg|average|ending|(?:period|quarter|month)[- ]end|eop|amounts?)\b\.?"
+_ALL_LOANS = re.compile(r"(total|gross|all)+(loans)?")
 _NOT_AMOUNTS = r"\b(?:rates?|ratios?|allowances?|reserves?|provisions?|expected|number|count)\b"
 
 
@@ -96,6 +98,11 @@ def _add(table: Table, group: dict[str, int], kind: str, column: int) -> None:
 
 
 def _complete(groups: Groups) -> Groups:
+    """Those with losses and loans. The only losses also go with the only balance that is of all the loans."""
+    lacking = [group for group in groups.values() if "loans" not in group and group.keys() & {"gross", "net"}]
+    spare = [group for name, group in groups.items() if group.keys() == {"loans"} and _ALL_LOANS.fullmatch(key(name))]
+    if len(lacking) == len(spare) == 1 and sum(bool(group.keys() & {"gross", "net"}) for group in groups.values()) == 1:
+        lacking[0]["loans"] = spare[0]["loans"]
     return {name: group for name, group in groups.items() if "loans" in group and group.keys() & {"gross", "net"}}
 
 
@@ -129,8 +136,6 @@ def _loose_groups(table: Table, columns: list[int], stem: str) -> Groups:
 
 def _groups(panel: Panel, stem: str, basis: Basis | None, has_unit: bool) -> Groups:
     table = panel.table
-    if (given := _given_groups(table, stem, basis)) or table.roles.keys() & {"value"}:
-        return given
     candidates = [at for at in panel.others if not statements.says_percent(table.said_of(at))]
     groups = _exact_groups(table, candidates, stem)
     if not has_unit:  # which would mean rates, under names such as NCO
@@ -158,7 +163,7 @@ def are_annualised(panel: Panel, columns: Sequence[int]) -> list[bool]:
     """For each column of losses, whether its header says that it is a year's amount on rows of less than a year."""
     table, found = panel.table, []
     for at in columns:
-        found.append(_is_for_a_year(table.said_of(at)) and panel.per_year > 1 and table.multiplier(at) is None)
+        found.append(_is_for_a_year(table.said_of(at)) and panel.per_year > 1 and not table.is_rescaled(at))
         if found[-1]:
             note(Kind.READ, table.source, f"'{table.header[at]}' is a year's amount, so each period gets its share")
     return found
@@ -200,10 +205,35 @@ def _losses_and_loans(table: Table, group: dict[str, int], basis: Basis | None) 
     return losses, amount["loans"], group[kinds[0]], worth
 
 
-def from_amounts(panel: Panel, stem: str, basis: Basis | None, has_unit: bool) -> Cells | None:
-    """A table's charge-offs and balances, if it has both. A series that the header does not name is called `stem`."""
+def _of_loans(panel: Panel, by: list[int], stem: str, basis: Basis | None, has_unit: bool) -> Groups:
+    """The groups that the user gives, or else those that the headers show, in which no allowance stands for loans."""
     table = panel.table
-    if not (groups := _groups(panel, stem, basis, has_unit)):
+    if (given := _given_groups(table, stem, basis)) or table.roles.keys() & {"value"}:
+        for at in allowance_columns(panel, by) & {group["loans"] for group in given.values()} if given else ():
+            note(
+                Kind.SUSPECT,
+                table.source,
+                f"'{table.header[at]}' is read as the loans as asked, though {ROLLS_FORWARD}",
+            )
+        return given
+    allowances = allowance_columns(panel, by)
+    groups = _groups(replace(panel, others=[at for at in panel.others if at not in allowances]), stem, basis, has_unit)
+    if allowances and not groups and not has_unit:
+        raise InputError(
+            f"{table.source}: '{table.header[max(allowances)]}' is no balance of loans, since {ROLLS_FORWARD}. Add a "
+            "column named 'Total loans'; or, if another column has them, "
+            "give --column value=HEADER --column balance=HEADER"
+        )
+    return groups
+
+
+def from_amounts(panel: Panel, by: list[int], stem: str, basis: Basis | None, has_unit: bool) -> Cells | None:
+    """A table's charge-offs and balances, if it has both.
+
+    `by` names a long table's series, and a series that nothing names is called `stem`.
+    """
+    table = panel.table
+    if not (groups := _of_loans(panel, by, stem, basis, has_unit)):
         return None
     found = [_losses_and_loans(table, group, basis) for group in groups.values()]
     losses, loans, columns, worth = zip(*found, strict=True)

@@ -88,13 +88,15 @@ def find_profiles(sheets: Sequence[Sheet]) -> list[Profile]:
     """
     titles = {_plain(loan_type.title) for loan_type in LOAN_TYPES.values()}
     labels = set(map(_plain, (_CHARGE_OFFS, _RECOVERIES, _LOANS)))
+    its_own_labels = set(map(_plain, (_LOANS, "Average outstanding", "30-89 day past due rate")))
     profiles = []
     for sheet in sheets:
-        for at, column in enumerate(sheet.columns[:_SEARCHED_COLUMNS]):
-            cells = column[:_SEARCHED_ROWS]
+        corner = sheet.take(np.arange(len(sheet.rows)) < _SEARCHED_ROWS)
+        for at, cells in enumerate(corner.columns[:_SEARCHED_COLUMNS]):
             words = cells.filter(pc.match_substring_regex(cells, "[A-Za-z]{4}"))
             texts = set(map(_plain, pc.unique(words).to_pylist()))
-            if texts & titles and len(texts & labels) >= 2:
+            is_the_fdics = texts & its_own_labels or len(texts & titles) >= 3  # and no lender's own "Credit Cards"
+            if texts & titles and len(texts & labels) >= 2 and is_the_fdics:
                 profiles.append(Profile(sheet, at))
                 break
     return profiles

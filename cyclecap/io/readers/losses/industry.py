@@ -5,10 +5,10 @@ import pandas as pd
 from cyclecap.exceptions import InputError, listed
 from cyclecap.io.parsing.files import File, load, sheets, table_among
 from cyclecap.io.parsing.locate import find_table, named, whole
-from cyclecap.io.parsing.numbers import read_numbers
+from cyclecap.io.parsing.numbers import read_numbers, stated_scale
 from cyclecap.io.parsing.options import ReadOptions
 from cyclecap.io.parsing.sheet import Table
-from cyclecap.io.readers.banks.stress_inputs import row_quarters
+from cyclecap.io.readers.banks.fdic_table import row_quarters
 from cyclecap.io.readers.losses.banking_profile import AMOUNTS, LOAN_TYPES, find_profiles, only_profile, profile_amounts
 
 _HEADER = named(["series"], ["quarter"], ["gross_charge_offs"])
@@ -21,7 +21,7 @@ def _from_table(table: Table) -> pd.DataFrame:
     table.refuse((~rows["series"].isin(LOAN_TYPES)).to_numpy(), series, f"is none of {listed(LOAN_TYPES, 12)}")
     repeats = pd.factorize(rows["series"] + rows["quarter"])[0]
     table.refuse_repeats(repeats, lambda row: f"{rows['series'][row]} in {rows['quarter'][row]}")
-    rows[list(AMOUNTS)] = read_numbers(table, places).values
+    rows[list(AMOUNTS)] = read_numbers(table, places).values * [(stated_scale(table, at) or 1e6) / 1e6 for at in places]
     for name, place in zip(AMOUNTS, places, strict=True):
         table.refuse(rows[name].isna().to_numpy(), place, "is not a number")
     table.refuse((rows["loans"] <= 0).to_numpy(), places[2], "is not a positive balance")

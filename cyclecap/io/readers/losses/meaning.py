@@ -4,14 +4,19 @@ import re
 from collections.abc import Mapping
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from cyclecap import periods
 from cyclecap.exceptions import InputError, listed, suggest
 from cyclecap.notes import Kind, note
 from cyclecap.portfolios import EVERY_SERIES
 from cyclecap.text import display
 
 Lgd: TypeAlias = float | Mapping[str, float]
+_HIGHEST_MEAN = 0.2  # a year; the US industry's cards lost 13% in their worst quarter, at a yearly rate
+_LOWEST_PEAK = 1e-4  # a year; that quarter, a thousand times too low, is about this
+_LEAST_LOSSES = 4
 _DEFAULT_RATE = re.compile(
     r"(?<!given )(?!^default\W*$)\bdefaults?\b|\b(?:pds?|odr|edf)\b|\bd[ée]fauts?\b|ausfall"
     r"|incumplimiento|\bimpagos?\b"
@@ -75,3 +80,21 @@ def as_losses(rates: pd.DataFrame, described: Mapping[str, list[str]], lgd: Lgd 
             note(Kind.SUSPECT, name, "is multiplied by an LGD as asked, though the file calls it a loss already")
         note(Kind.READ, name, f"is a default rate, so its losses are {display(float(share), 'level')} of it")
     return rates.assign(rate=rates["rate"] * rates["series"].map(given).fillna(1.0)) if given else rates
+
+
+def question_sizes(rates: pd.DataFrame, is_from_amounts: bool) -> None:
+    """Notes each series whose losses are far outside what lenders have seen, whatever led to that."""
+    codes, labels = pd.factorize(rates["period"])
+    yearly = rates["rate"] * np.array([periods.parse(label).per_year for label in labels])[codes]
+    by_series = yearly.groupby(rates["series"], sort=False)
+    advice = "check the columns, and their scales (--multiplier)" if is_from_amounts else "check --unit, and --lgd"
+    if len(high := by_series.mean().loc[lambda mean: mean > _HIGHEST_MEAN].index):
+        note(
+            Kind.SUSPECT,
+            listed(high),
+            f"loses over {_HIGHEST_MEAN:.0%} a year on average, as hardly any lender has; {advice}",
+        )
+    periods_with_losses = (yearly > 0).groupby(rates["series"], sort=False).sum()
+    is_steady = (periods_with_losses >= _LEAST_LOSSES) & (2 * periods_with_losses >= by_series.size())
+    if len(low := periods_with_losses.index[is_steady & (by_series.max() < _LOWEST_PEAK)]):
+        note(Kind.SUSPECT, listed(low), f"loses in most periods, yet never at {_LOWEST_PEAK:.2%} a year; {advice}")

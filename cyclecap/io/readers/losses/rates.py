@@ -21,7 +21,7 @@ from cyclecap.io.parsing.usage import reader, tables_set_aside
 from cyclecap.io.readers.losses import timing
 from cyclecap.io.readers.losses.amounts import Basis, Cells, NoRecoveriesError, from_amounts
 from cyclecap.io.readers.losses.banking_profile import LOAN_TYPES, find_profiles, only_profile, read_profile
-from cyclecap.io.readers.losses.meaning import Lgd, as_losses
+from cyclecap.io.readers.losses.meaning import Lgd, as_losses, question_sizes
 from cyclecap.io.readers.losses.publishers import declared
 from cyclecap.io.readers.losses.series_columns import (
     check_one_unit,
@@ -36,7 +36,7 @@ from cyclecap.notes import Kind, collect_notes, note
 Unit = Literal["fraction", "percent", "percent-annual"]
 
 _SUSPECT_PEAK = 0.002  # a loss rate of 20% a year, written as a fraction and read as percent
-_LATE_LOANS = r"(?i)non-?performing|delinquen|past[- ]due|\bnpls?\b"
+_LATE_LOANS = r"(?i)non[- ]?performing|non-?current|non-?accrual|delinquen|past[- ]due|\bnpls?\b"
 _REPEATS = "; name the column of series with --column series=HEADER, or keep some rows with --where HEADER=TEXT"
 
 
@@ -193,7 +193,7 @@ def _panel_of_losses(raw: RawFile, found: list[Sheet], asked: _Asked) -> Panel:
 
 def _cells(raw: RawFile, found: list[Sheet], panel: Panel, by: list[int], asked: _Asked) -> Cells:
     """The table's losses, with the balances that stand beside them, or in another table; or else its rates."""
-    if asked.balances is None and (cells := from_amounts(panel, raw.stem, asked.basis, asked.unit is not None)):
+    if asked.balances is None and (cells := from_amounts(panel, by, raw.stem, asked.basis, asked.unit is not None)):
         return cells
     if asked.balances is not None or (asked.unit is None and not _shows_percent(panel)):
         companions = Companions(panel, raw, found if asked.options.sheet is None else None, asked.balances)
@@ -254,6 +254,7 @@ def _read_table(raw: RawFile, found: list[Sheet], asked: _Asked) -> Losses:
         for name, (_, at) in kept.items()
     }
     rates = as_losses(_long_frame(panel, cells, kept), described, asked.lgd, table.source)
+    question_sizes(rates, is_from_amounts=cells.worth is not None)
     return Losses(rates, _balances(panel, cells, kept))
 
 
@@ -281,7 +282,7 @@ def _unit_of(panel: Panel, column: int, unit: Unit | None, has_signs: bool) -> U
     place, said = f"{table.source}, column '{table.header[column]}'", table.said_of(column)
     if facts.amount:
         raise InputError(f"{place}: holds amounts, not rates; give the charge-offs as FILE and the loans as --balances")
-    if facts.delinquency or re.search(_LATE_LOANS, said):
+    if facts.delinquency or re.search(_LATE_LOANS, said.replace("_", " ")):
         note(Kind.SUSPECT, place, "is a delinquency rate, a stock of late loans and not a flow of losses")
     in_header = statements.says_percent(said) or in_basis_points(table, column)
     in_percent = has_signs or in_header or statements.states_unit(table.title) == "percent"

@@ -2,7 +2,7 @@
 
 import re
 
-from cyclecap.exceptions import InputError
+from cyclecap.io.parsing.numbers import stated_scale
 from cyclecap.io.parsing.sheet import Table
 from cyclecap.io.parsing.statements import scales_in
 from cyclecap.io.readers.losses.publishers import declared
@@ -15,22 +15,16 @@ _KINDS_OF_AMOUNT = r"(?i)\b(?:loans|balances?|\w+.?offs?|losses|recoveries)\b"
 
 def _scale(table: Table, column: int) -> float | None:
     """What a column's figures, as `read_numbers` gives them, are worth; None if nothing says."""
-    name, in_header = table.header[column], scales_in(table.said_of(column))
-    if (given := table.multiplier(column)) is not None:
-        if in_header - {abs(given)}:
+    if table.is_rescaled(column):
+        given, name = table.multiplier(column) or 1, table.header[column]
+        if scales_in(table.said_of(column)) - {abs(given)}:
             note(
                 Kind.SUSPECT, table.source, f"'{name}' is multiplied by {given:g} as asked, not by the scale it states"
             )
         return 1.0
     if (published := declared(table, column)).amount or published.multiplier != 1:
         return published.multiplier
-    scales = in_header or scales_in(table.title)
-    if len(scales) > 1:
-        raise InputError(
-            f"{table.source}: more than one scale is stated for '{name}'; give each column's with "
-            "--multiplier HEADER=1000"
-        )
-    return scales.pop() if scales else None
+    return stated_scale(table, column)
 
 
 def _question_unread_scales(places: tuple[Place, ...]) -> None:
@@ -50,7 +44,7 @@ def _question_unread_scales(places: tuple[Place, ...]) -> None:
 def on_one_scale(*places: Place) -> tuple[list[float], float]:
     """The factor for each of some columns that are set against each other, and what a figure is then worth."""
     scales = [_scale(table, column) for table, column in places]
-    is_given = any(table.multiplier(column) is not None for table, column in places)
+    is_given = any(table.is_rescaled(column) for table, column in places)
     known = {scale for scale in scales if scale is not None}
     if len(known) < 2 and not is_given:
         if not any(scales_in(table.said_of(column)) for table, column in places):
@@ -58,7 +52,8 @@ def on_one_scale(*places: Place) -> tuple[list[float], float]:
         if None in scales and known - {1.0}:
             table, column = places[scales.index(None)]
             doubt = f"'{table.header[column]}' states no scale, and is taken to be on that of its partner"
-            note(Kind.ASSUMED, table.source, f"{doubt}; {_ADVICE}")
+            says_something = table.units[column].strip() or re.search(r"\(.+\)", table.header[column])
+            note(Kind.SUSPECT if says_something else Kind.ASSUMED, table.source, f"{doubt}; {_ADVICE}")
         return [1.0] * len(places), min(known, default=1.0)
     if not is_given:
         told = " and ".join(
