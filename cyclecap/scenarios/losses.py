@@ -134,15 +134,14 @@ def _check_fitted_quarters(known: MacroHistory) -> None:
 
 
 def _note_if_mild(model: MacroModel, path: MacroPath, known: MacroHistory, reference: ReferenceData) -> None:
-    """A scenario that its label, its sheet or its file calls severe must cost more than the baseline."""
-    if not (
-        called := re.search(r"(?i)severe|adverse|stress|recession|downturn", path.label or PurePath(path.name).name)
-    ):
+    """A scenario that its label, its sheet or its file calls severe must cost a tenth more than the baseline."""
+    called = re.search(r"(?i)severe|adverse|stress|recession|downturn", path.label or PurePath(path.name).name)
+    if not called:
         return
     with collect_notes():  # they are not about the user's scenario
         baseline = scenario_path("baseline", known, known.last, reference)
     own, usual = (model.losses(each.levels)[ALL_LOANS].iloc[:HORIZON].sum() for each in (path, baseline))
-    if own <= usual:
+    if own <= 1.1 * usual:
         costs = f"costs {own:.2%} of all loans, and the baseline {usual:.2%}"
         note(Kind.SUSPECT, path.name, f"is named '{called[0]}', yet {costs}; check its starting levels and its units")
 

@@ -60,13 +60,13 @@ def test_covering_means_that_it_holds_at_least_what_it_needs(held, words, is_sho
 
 def test_a_book_with_a_verdict_leads_with_the_check_that_binds():
     capacity = pd.DataFrame(
-        [{"book": "my_book", "kind": "portfolio", "growth_capacity": 61.99e6, "growth_check": "basel"}]
+        [{"book": "my_book", "kind": "portfolio", "growth_capacity": 60e6, "growth_check": "basel"}]
     )
     front = front_page(run([JUDGED], {"capacity": capacity}))
     assert front.verdict.headline.startswith("Enough: ") and not front.verdict.worrying
     assert front.verdict.lines == [
         "Of its checks, Basel III's figure leaves the least headroom. It could pay that out, or grow its loans by "
-        "12.3%, and still pass them all."
+        "12%, and still pass them all."
     ]
     assert front.figures == [
         Figure("needed", "Needed under Basel III", "$65.0m", "13.00% of loans"),

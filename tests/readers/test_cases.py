@@ -56,6 +56,19 @@ READ = [
     ("read nco_header.xlsx", 200, {"CRE 2020Q3": CRE[18]}, "net charge-offs"),
     ("read column_named_loans.csv --unit percent-annual", 8, {"Loans 2016Q1": 0.001075}, ""),
     ("read source_footer.csv --unit percent", 8, {"2016-01": 0.021}, "row 10"),
+    ("read allowance_beside_loans.csv", 8, {"2022Q1": 0.0013}, "over 'Total loans'"),
+    ("read spanish_thousands.csv --column value=#3 --column balance=#2", 8, {"2022Q1": 0.0013}, "one scale"),
+    ("read fiscal_periods.parquet --unit fraction", 8, {"2021Q4": 0.0013}, "fiscal periods (Q-SEP)"),
+    ("read own_blocks_like_qbp.csv", 24, {"Total 2022Q1": 0.0013}, "periods across"),
+    ("read bde_layout.csv --unit percent", 8, {"2022Q1": 0.0013}, "starts in 2022Q1"),
+    ("read total_recoveries_last_row.csv --basis net", 8, {"2022Q1": 0.00104}, "net charge-offs"),
+    ("read year_to_date_spelt_out.csv", 6, {"2021Q2": 30 / 18000, "2022Q1": 30 / 18000}, "year-to-date"),
+    (
+        "read long_table_of_bad_loans.csv --column series=bank --column value=npl_ratio --unit percent",
+        16,
+        {},
+        "not a flow of losses",
+    ),
 ]
 REFUSED = [
     ("read three_year_matrix.csv --kind matrices", "says 'three-year transition'"),
@@ -66,7 +79,9 @@ REFUSED = [
 
 
 def arguments(command):
-    return [case(word) if word.endswith((".csv", ".xlsx", ".zip")) else word for word in shlex.split(command)]
+    return [
+        case(word) if word.endswith((".csv", ".xlsx", ".zip", ".parquet")) else word for word in shlex.split(command)
+    ]
 
 
 @pytest.mark.parametrize(("command", "rows", "figures", "noted"), READ, ids=[each[0] for each in READ])

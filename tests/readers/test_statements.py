@@ -42,7 +42,8 @@ def read(reader, text, unit=None, **options):
 )
 def test_stated_scales_and_annualised_amounts(header, factor):
     frame, warnings = read(read_rates, ledger(header))
-    assert frame["rate"].tolist() == pytest.approx(LOST / 500 * factor) and not warnings
+    assert frame["rate"].tolist() == pytest.approx(LOST / 500 * factor)
+    assert ("never at 0.01% a year" in warnings) if factor == 1e-3 else not warnings
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from cyclecap.verdict.crisis import FIGURES, crisis_figures, type_weights
 # What stands in for an unknown when asking whether a bank is short whatever that unknown may be.
 _MOST_FAVOURABLE = {"growth": 0.0, "noncurrent": 0.0, "charge_offs": 0.0}
 _UNKNOWNS = {
-    "growth": "a row from one to three years before",
+    "growth": "the row or call report of a year before",
     "charge_offs": "the last four quarters, with their charge-offs",
     "noncurrent": "noncurrent loans",
     "income": "income",
@@ -40,11 +40,9 @@ def _charge_offs(rows: pd.DataFrame, ago: np.ndarray, now: pd.DataFrame) -> pd.S
     """
     lost = rows[(ago >= 0) & (ago < 4)].groupby("cert")["lost"]
     by_quarter = (4 * lost.mean()).where(lost.size() == 4).reindex(now["cert"]).set_axis(now.index)
-    return (
-        by_quarter.fillna(now["lost_this_year"].where(now["period"].str.endswith("Q4")))
-        if "lost_this_year" in now
-        else by_quarter
-    )
+    if "lost_this_year" not in now:  # rows that an earlier release stored
+        return by_quarter
+    return by_quarter.fillna(now["lost_this_year"].where(now["period"].str.endswith("Q4")))
 
 
 def as_lenders(
