@@ -40,7 +40,8 @@ def find_laid_out(sheet: Sheet, is_header: IsHeader, options: ReadOptions) -> Ta
         row = sheet.cells(at, at + 1)[0] if stated is not None else head[at]
         is_labelled_as_periods = bool(row) and key(row[0]) in PERIOD_KEYS and "period" not in options.columns
         if is_across(row[:50], least=1 if is_labelled_as_periods else 2):
-            labels = ([below[column] for below in head[at:]] for column in range(min(_LABEL_COLUMNS, len(row))))
+            undated = [column for column, name in enumerate(row) if not is_period(name)][:_LABEL_COLUMNS]
+            labels = ([below[column] for below in head[at:]] for column in undated)
             if any(accepts(["period", *column]) for column in labels):
                 return turned(sheet, at, options)
         if stated is not None or (any(row) and accepts(row)):

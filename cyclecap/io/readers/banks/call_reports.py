@@ -15,7 +15,7 @@ from cyclecap.exceptions import InputError, listed
 from cyclecap.io.parsing.dates import is_period, parse_date
 from cyclecap.io.parsing.files import RawFile, sheets
 from cyclecap.io.parsing.locate import rows_under, table_under, whole, with_meaning
-from cyclecap.io.parsing.numbers import read_numbers, stated_scale
+from cyclecap.io.parsing.numbers import is_number, read_numbers, stated_scale
 from cyclecap.io.parsing.options import ReadOptions
 from cyclecap.io.parsing.sheet import Sheet, Table
 from cyclecap.io.readers.banks.bulk_files import REGISTER, schedule_of
@@ -139,6 +139,10 @@ def _as_code(text: str) -> str:
     return re.sub(r"[\s_-]", "", text.upper())
 
 
+def _could_be_a_header(row: list[str]) -> bool:
+    return sum(map(bool, row)) > 1 and not any(is_number(cell) and not is_period(cell) for cell in row)
+
+
 def find_own_report(sheet: Sheet, options: ReadOptions) -> Table | None:
     """The table of a sheet that has a column of the call report's codes, under a header."""
     head = sheet.head()
@@ -146,7 +150,7 @@ def find_own_report(sheet: Sheet, options: ReadOptions) -> Table | None:
         rows = [at for at, row in enumerate(head) if CODE.fullmatch(_as_code(row[column]))]
         if len(rows) < _LEAST_CODES:
             continue
-        headers = [at for at in range(rows[0]) if head[at][column] and sum(map(bool, head[at])) > 1]
+        headers = [at for at in range(rows[0]) if head[at][column] and _could_be_a_header(head[at])]
         if not headers:
             raise InputError(f"{sheet.source}: has no header above its codes; add one, such as 'MDRM, 2025Q4'")
         # The FFIEC's own file does not quote the separators in its captions, which stand after the value.
