@@ -40,7 +40,9 @@ def verify(
     store: o.StoreAt = DEFAULT_STORE,
     form: o.As = Format.table,
 ) -> None:
-    """Rehash every file and check the chain over the runs. Exits 1 on a mismatch.
+    """Check that nothing stored has been changed. Exits 1 on a mismatch.
+
+    It checks every file's hash and the chain over the runs. To check the arithmetic, use `replay`.
 
     Example: cyclecap verify --public-key signing.key.pub
     """
@@ -82,7 +84,9 @@ def replay(
     store: o.StoreAt = DEFAULT_STORE,
     form: o.As = Format.table,
 ) -> None:
-    """Recompute a run from its stored raw inputs and compare each table. Exits 1 on a mismatch.
+    """Compute a run again from its stored inputs, and compare each table. Exits 1 on a mismatch.
+
+    To check that the stored files themselves are unchanged, use `verify`.
 
     Example: cyclecap replay latest --tolerance 0
     """
@@ -110,7 +114,9 @@ def export(
     since: Annotated[str | None, Option(metavar="RUN", help="Add this earlier run, and the difference.")] = None,
     store: o.StoreAt = DEFAULT_STORE,
 ) -> None:
-    """Write a run and its page as an evidence file that verify and replay accept anywhere.
+    """Pack a run, with its inputs and its report, into a file that an auditor can check anywhere.
+
+    `verify` and `replay` accept that file. For the report alone, use `report`.
 
     Example: cyclecap export latest evidence.zip --since 20260910
     """

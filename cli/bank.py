@@ -200,7 +200,10 @@ def bank(
     options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
-    """Is a US bank's capital enough to come through a crisis? A screen from public data.
+    """Judge whether a US bank has enough capital for a crisis, or rank all banks, from public data.
+
+    Start here for any question about a bank. Use `stress` only for Buncic and Melecky's ratio, which compares banks and
+    gives no verdict.
 
     Example: cyclecap bank "main street" --rows sample:synthetic_bank_history.csv
     """

@@ -57,7 +57,10 @@ def capital(
     options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
-    """Capital for one year's loss through a whole credit cycle, from any history however short or lumpy.
+    """Find the capital for one bad year from a file of losses, however short or lumpy its record.
+
+    This is the figure that a run reports. Use `coverage` only for the published method, which models each series alone
+    and covers one period. For a verdict on a whole loan book, use `init`.
 
     Example: cyclecap capital losses.csv --unit percent-annual --like cards=credit_cards
     """
@@ -105,7 +108,7 @@ def backtest(
     options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
-    """Score each model's past capital, and Basel's, against the losses that followed.
+    """Compare each model's past capital, and Basel's, with the losses that followed.
 
     Example: cyclecap backtest sample:fdic_industry_losses.csv --basis net
     """

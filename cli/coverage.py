@@ -36,7 +36,9 @@ def coverage(
     options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
-    """Capital for one period under both rules, with its coverage triplet.
+    """Find the capital for one period by Ferrer, Casals and Sotoca's method, with its coverage triplet.
+
+    It knows only the downturns in the series itself, so use it for research. To set capital, use `capital`.
 
     Example: cyclecap coverage sample:fdic_credit_cards.csv --from 1991Q1 --to 2010Q4 --order 0,1,0
     """

@@ -32,7 +32,9 @@ def explain(
     store: o.StoreAt = DEFAULT_STORE,
     form: o.As = Format.table,
 ) -> None:
-    """Walk a figure back through model, settings and prepared data to its raw source.
+    """Trace a figure back through its model and settings to the raw data.
+
+    For why it changed between two runs, use `diff`.
 
     Example: cyclecap explain latest needed
     """

@@ -24,9 +24,10 @@ def basel(
     options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
-    """Risk weights and capital for each exposure.
+    """Find Basel's risk weight and capital for each exposure in a file.
 
-    A pd of 100% marks a default; give its best-estimate loss as el_be, and its provisions as provision_rate.
+    To compare Basel's capital with what your loan book needs, use `run`. A pd of 100% marks a default; give its best-
+    estimate loss as el_be, and its provisions as provision_rate.
 
     Example: cyclecap basel exposures.csv --regime basel3-final
     """
@@ -52,7 +53,9 @@ def confidence(
     ] = None,
     form: o.As = Format.table,
 ) -> None:
-    """Going-concern capital for Gaussian losses, in standard deviations.
+    """Find Papadopoulos's going-concern capital for Gaussian losses, in standard deviations.
+
+    A run gives the same figure for your own loans, in its table pooled_confidence.
 
     Example: cyclecap confidence --rho 0.5
     """

@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from cyclecap.cli import options as o
 from cyclecap.cli.output import Format, print_answers, print_frame, print_json, print_rows, progress, records, say
+from cyclecap.exceptions import InputError
 from cyclecap.notes import gravity
 from cyclecap.storage import runs as stored
 from cyclecap.storage.store import DEFAULT_STORE, Store
@@ -67,7 +68,9 @@ def show(
     store: o.StoreAt = DEFAULT_STORE,
     form: o.As = Format.table,
 ) -> None:
-    """Show a run's record, or one of its tables.
+    """Show a stored run's answer, or one of its tables.
+
+    For where a figure came from, use `explain`. For a page to pass on, use `report`.
 
     Example: cyclecap show latest coverage --format csv
     """
@@ -126,8 +129,10 @@ def show(
 
 
 def diff(
-    a: Annotated[str, Argument(help="The earlier run.")],
-    b: Annotated[str, Argument(help="The later run.")],
+    a: Annotated[
+        str | None, Argument(help="The earlier run; by default the one that the later run was compared with.")
+    ] = None,
+    b: Annotated[str, Argument(help="The later run.")] = "latest",
     part: Annotated[
         Literal["capital", "figures", "differences", "revisions"] | None,
         Option(help="Print one part alone; CSV has capital by default."),
@@ -135,7 +140,9 @@ def diff(
     store: o.StoreAt = DEFAULT_STORE,
     form: o.As = Format.table,
 ) -> None:
-    """Show what changed, and split each change in capital into its causes: data, reference data, settings and code.
+    """Show what changed between two runs, and split each change into its causes.
+
+    For where one run's figure came from, use `explain`.
 
     Example: cyclecap diff 20260910 latest
     """
@@ -144,7 +151,10 @@ def diff(
     from cyclecap.audit.figures import changed_figures
 
     opened = Store(store)
-    first, second = (stored.load(opened, run, tables=True) for run in (a, b))
+    second = stored.load(opened, b, tables=True)
+    if (earlier := a or second["previous_run"]) is None:
+        raise InputError(f"run {second['run_id']} is the first of its name; to compare it with another, name both runs")
+    first = stored.load(opened, earlier, tables=True)
     parts = {
         "differences": lambda: changes.differences(first, second),
         "revisions": lambda: changes.revised_rates(opened, first, second),
@@ -209,7 +219,9 @@ def report(
     output: Annotated[Path | None, Option(help="A folder for the files; by default the store's reports/.")] = None,
     store: o.StoreAt = DEFAULT_STORE,
 ) -> None:
-    """Write a run's HTML report and workbook, from the store alone.
+    """Write a stored run's report and workbook again.
+
+    For a file that an auditor can check, use `export`.
 
     Example: cyclecap report latest --output .
     """

@@ -2,11 +2,15 @@
 
 import atexit
 import gc
+import inspect
 import os
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from cyclecap.cli import (
     auditing,
@@ -30,27 +34,49 @@ from cyclecap.cli.output import progress, say, warn
 from cyclecap.exceptions import CyclecapError
 from cyclecap.notes import collect_notes, ranked
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (
-    *(
-        running.run,
-        starting.init,
-        what_if.what_if,
-        service.sync,
+COMMANDS_BY_JOB: dict[str, list[Callable[..., None]]] = {
+    "Start here": [starting.init, running.run, what_if.what_if, bank.bank, reading.read],
+    "Look at a stored run": [inspecting.runs, inspecting.show, inspecting.report, inspecting.diff, explaining.explain],
+    "Audit a run": [auditing.verify, auditing.replay, auditing.export, auditing.keygen],
+    "Keep it running": [
         service.serve,
         service.status,
+        service.sync,
         service.vintages,
         service.revisions,
-    ),
-    *(inspecting.runs, inspecting.show, explaining.explain, inspecting.diff, inspecting.report),
-    *(auditing.verify, auditing.replay, auditing.export, auditing.clean, auditing.keygen),
-    *(reading.read, reading.matrices),
-    *(bank.bank, capital.capital, capital.backtest, refitting.refit),
-    scenarios.scenario,
-    *(coverage.coverage, ratings.worst_case, formulas.basel, formulas.confidence, stress.stress),
-):
-    summary, _, example = (command.__doc__ or "").partition("\n")
-    app.command(help=f"{summary}\n\n\b\n{example.strip()}", short_help=summary)(command)
+        auditing.clean,
+    ],
+    "Get one figure from a file": [capital.capital, capital.backtest, scenarios.scenario, formulas.basel],
+    "Research the methods": [
+        coverage.coverage,
+        ratings.worst_case,
+        reading.matrices,
+        formulas.confidence,
+        stress.stress,
+        refitting.refit,
+    ],
+}
+
+
+def _name(command: Callable[..., None]) -> str:
+    return command.__name__.replace("_", "-")
+
+
+class _GroupedByJob(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for job, commands in COMMANDS_BY_JOB.items():
+            with formatter.section(job):
+                names = map(_name, commands)
+                formatter.write_dl([(name.ljust(10), self.commands[name].short_help) for name in names])
+
+
+app = typer.Typer(
+    cls=_GroupedByJob, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in chain.from_iterable(COMMANDS_BY_JOB.values()):
+    described, _, example = inspect.cleandoc(command.__doc__ or "").partition("Example: ")
+    # Click wraps no paragraph that starts with \b, so the example can be copied whole.
+    app.command(help=f"{described}\b\nExample: {example}", short_help=described.partition("\n")[0])(command)
 
 
 def _version(asked: bool) -> None:
@@ -69,7 +95,8 @@ def _root(
 ) -> None:
     """How much capital does this loan book need through a whole credit cycle, and is Basel's enough?
 
-    Start with `cyclecap run`. `cyclecap COMMAND --help` gives an example of each command.
+    To see it work on the bundled sample, type `cyclecap run`. For a command's options and an example, type `cyclecap
+    COMMAND --help`.
     """
 
 

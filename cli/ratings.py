@@ -71,7 +71,9 @@ def worst_case(
     options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
-    """Worst-case capital by rating and horizon, and its ratios to Basel.
+    """Find Varotto's worst-case capital for rated borrowers, and its ratios to Basel's.
+
+    It works from rating transitions. If you have loss rates, use `capital`.
 
     Example: cyclecap worst-case --default-rates moodys.csv --from 1921
     """

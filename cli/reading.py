@@ -40,7 +40,7 @@ def read(
     options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
-    """Show a file as cyclecap understands it, and how each column was used.
+    """Show how a file is understood, and how each of its columns is used.
 
     Example: cyclecap read losses.csv --kind rates --unit percent-annual
     """

@@ -45,7 +45,9 @@ def run(
     reason: Annotated[str | None, Option(help="Why you ran it, for the manifest.")] = None,
     verbose: Annotated[bool, Option("--verbose", "-v", help="Print each step, answer, table and note.")] = False,
 ) -> None:
-    """Run the recalculation; with no config, on the bundled sample.
+    """Work out every figure for a config, record the run and write its report. With no config, use the sample.
+
+    To write a config from your workbook, use `init`. To try a change without recording it, use `what-if`.
 
     Example: cyclecap run --config cyclecap.toml
     """

@@ -29,7 +29,9 @@ def scenario(
     options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
-    """The US industry's net loss on each loan type over nine quarters of a macroeconomic scenario.
+    """Project the US industry's losses on each loan type through nine quarters of a scenario.
+
+    For your own capital in a scenario, use `what-if --scenario`. For a US bank's, use `bank --scenario`.
 
     Example: cyclecap scenario actual --as-of 2007Q4
     """

@@ -33,7 +33,9 @@ def sync(
     reason: Annotated[str | None, Option(help="Why you accept it, for the vintage and for each run on it.")] = None,
     form: o.As = Format.table,
 ) -> None:
-    """Download the config's sources and the reference data, and keep what is new as a dated vintage.
+    """Download a config's sources and the reference data once, and keep what is new.
+
+    It computes nothing. To download and recalculate unattended, use `serve`.
 
     Example: cyclecap sync --config live
     """
@@ -101,7 +103,9 @@ def serve(
     ] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="Its port.")] = 4200,
 ) -> None:
-    """Run the quarterly schedule and the release watcher, with Prefect's UI, until stopped.
+    """Recalculate each quarter and whenever new data is published, until stopped.
+
+    It also starts Prefect's web interface. For a single recalculation, use `run`.
 
     Example: cyclecap serve --config live
     """

@@ -75,7 +75,9 @@ def init(
     force: Annotated[bool, Option("--force", help="Overwrite the file.")] = False,
     options: ReadOptions = AS_SHOWN,
 ) -> None:
-    """Write a commented config. From your workbook and your capital it is complete, and --run gives the board's page.
+    """Write a config from your workbook and your capital. With --run, go on to the report.
+
+    It can also copy a shipped config, or write one that follows a US bank. In later quarters, use `run`.
 
     Example: cyclecap init --rates losses.xlsx --capital 58m --allowance 6m --assets 600m --income 9m --run
     """

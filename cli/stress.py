@@ -54,7 +54,9 @@ def stress(
     options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
-    """Each bank's economic risk-weighted capital ratio in three scenarios: a relative screen, not a verdict.
+    """Compare banks by Buncic and Melecky's economic risk-weighted capital ratio, in three scenarios.
+
+    It gives no verdict, and it also takes a supervisor's own table of exposures. To judge a US bank, use `bank`.
 
     Example: cyclecap stress banks_2004.parquet banks_2007.parquet --as-of 2007Q4
     """

@@ -64,6 +64,14 @@ def _in_a_sentence(title: str) -> str:
     return title if title.startswith("Basel") else title[0].lower() + title[1:]
 
 
+def _print_next_answers(position: Position) -> None:
+    for answer in next_answers(position):
+        told = [f"{answer.headline}.", *answer.lines]
+        if answer.question == SEGMENTS_QUESTION:
+            told = [answer.lines[0], f"That is {position.shown(position.needed)} in all."]
+        _remark(" ".join([answer.question, *told]), is_whole=True)
+
+
 def print_screen(c: Contents) -> None:
     """The verdict and the answers after it, a line for each series, what changed, and the cautions that matter."""
     front, position = front_page(c), position_of(c)
@@ -73,9 +81,8 @@ def print_screen(c: Contents) -> None:
     lines = front.verdict.lines[1:] if is_told_below else front.verdict.lines
     say_wrapped(" ".join([*(front.amounts if position and position.holds_capital else []), *lines]), "  ", "  ")
     _print_checks(front)
-    for answer in next_answers(position) if position else ():
-        is_of_segments = answer.question == SEGMENTS_QUESTION
-        _remark(answer.lines[0] if is_of_segments else " ".join([f"{answer.headline}.", *answer.lines]), is_whole=True)
+    if position:
+        _print_next_answers(position)
     _print_series(c)
 
     say()

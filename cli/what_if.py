@@ -29,7 +29,9 @@ def what_if(
     options: ReadOptions = AS_SHOWN,
     form: o.As = Format.table,
 ) -> None:
-    """What if we add loans, raise capital or pay some out? With no change, how much we could.
+    """See what new loans, new capital or a payout would do. With no change, see how much you could pay out.
+
+    It starts from a stored run, and records nothing. To record a change, edit the config and use `run`.
 
     Example: cyclecap what-if --add construction=50m --payout 2m
     """

@@ -96,7 +96,8 @@ def _exposures(name: str, book: OwnBook, losses: Losses) -> pd.DataFrame:
     if not LIKELY_HELD[0] / _SURELY_WRONG < abs(held) / loans < LIKELY_HELD[1] * _SURELY_WRONG:
         raise InputError(
             f"the loans come to {money(loans)}, and the capital and allowance to {money(held)}, so they are not in one "
-            "unit; give the capital and the other amounts in the unit of the loans"
+            "unit. If the file is in thousands, write '$ thousands' in a row above its header; or give the capital and "
+            "the other amounts in the unit of the loans"
         )
     return exposures
 

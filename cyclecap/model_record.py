@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 PAPERS_MODEL = "arima"  # that of Ferrer, Casals and Sotoca (2014), which every run with loss rates fits
-ON_REAL_BANKS = "Going into 2008, real banks' losses passed such a figure several times as often as it claims."
+ON_REAL_BANKS = "Going into 2008, real banks' losses exceeded such a figure several times as often as it claims."
 
 
 @dataclass(frozen=True)

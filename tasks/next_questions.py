@@ -133,7 +133,7 @@ def _of_books(
     """A reference counts up to the end of the books' own record; outside the US, whose dates mean nothing, whole."""
     references = {name: pooled.reference_of(name)[0] for name in own["series"].unique()}
     end = max(own["period"].unique(), key=lambda label: periods.parse(label).last_month)
-    records = [pooled.reference_rates(name).assign(series=name) for name in set(references.values())]
+    records = [pooled.reference_rates(name).assign(series=name) for name in sorted(set(references.values()))]
     of_references = mean_yearly_rates(in_window(pd.concat(records), None, None if is_outside_us else end))
     case = ["book", "level", "horizon_periods"]
     parts = parts[parts["rule"] == "unconditional"]

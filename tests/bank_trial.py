@@ -8,7 +8,10 @@ from scipy.stats import mannwhitneyu
 from support import shared
 
 import cyclecap
+from cyclecap.banks.adequacy.assessment import assess_banks
 from cyclecap.io.readers.banks.bank_rows import read_bank_rows
+from cyclecap.reference.bundled import bundled_reference
+from cyclecap.scenarios.losses import losses_in_scenario
 
 TYPES = {
     "card": "credit_cards",
@@ -69,9 +72,14 @@ def _history():
     return read_bank_rows([file]), pd.read_parquet(file)
 
 
+def assessed_at(quarter, scenario, reference):
+    losses = losses_in_scenario(scenario, reference, as_of=quarter, with_band=False)
+    return assess_banks(_history()[0], losses, reference, as_of=quarter, in_detail=False).banks
+
+
 @cache
 def _assessed(year):
-    banks = cyclecap.bank_capital([shared("data/banks/history_odd_certs.parquet")], as_of=f"{year}Q4").banks
+    banks = assessed_at(f"{year}Q4", "severely-adverse", bundled_reference())
     return banks.set_index(banks["cert"].astype(int))
 
 

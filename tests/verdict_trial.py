@@ -5,17 +5,15 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from bank_trial import _history, bank_panel
+from bank_trial import _history, assessed_at, bank_panel
 from support import shared
 
 from cyclecap.banks.adequacy import refit
-from cyclecap.banks.adequacy.assessment import assess_banks
 from cyclecap.banks.adequacy.liquidity import securities_and_runs
 from cyclecap.io.readers.banks.annual_ratios import read_annual_ratios
 from cyclecap.io.readers.banks.fdic_fields import SECURITIES_AND_DEPOSITS
 from cyclecap.io.readers.banks.stress_inputs import read_failures
 from cyclecap.reference.bundled import bundled_reference
-from cyclecap.scenarios.losses import losses_in_scenario
 from cyclecap.verdict.crisis import crisis_chance
 
 BANDS = [0, 0.01, 0.025, 0.05, 0.1, 0.25, 1]
@@ -34,8 +32,7 @@ def judged(year, only_the_eighties=True, scenario="severely-adverse"):
     reference, quarter = bundled_reference(), f"{year}Q4"
     if only_the_eighties:
         reference = replace(reference, crises=reference.crises[:1])
-    losses = losses_in_scenario(scenario, reference, history=None, as_of=quarter)
-    banks = assess_banks(_history()[0], losses, reference, as_of=quarter).banks.query("loans > 5e6").set_index("cert")
+    banks = assessed_at(quarter, scenario, reference).query("loans > 5e6").set_index("cert")
     failures = pd.read_csv(shared("data/banks/failed_banks.csv"), dtype={"cert": str})
     closed = pd.to_datetime(failures["closing_date"]).dt.year
     failed = banks.index.isin(failures["cert"][closed.between(year + 1, year + 3)])

@@ -203,7 +203,7 @@ class CapitalBacktest(ResultTable):
             if lines:
                 level, outcomes = display(scores["level"].iloc[0], "level"), scores["outcomes"].iloc[0]
                 answers.append(
-                    Answer(f"How often was the {level} figure passed {question}?", f"Of {outcomes:,} losses:", lines)
+                    Answer(f"How often was the {level} figure exceeded {question}?", f"Of {outcomes:,} losses:", lines)
                 )
         return answers
 

@@ -182,7 +182,7 @@ def capital_backtest(
     terms: Mapping[str, Mapping[str, Any]] | None = None,
     outcomes: bool = False,
 ) -> pd.DataFrame:
-    """How often each model's capital, and Basel's, was passed by the losses that followed.
+    """How often each model's capital, and Basel's, was exceeded by the losses that followed.
 
     The origins are the year-ends from 2000 with ten years behind them, and nothing later is used at any. The test
     `next_year` sets the coming year's quantile against that year's loss, and `cycle` sets the unconditional capital

@@ -27,13 +27,13 @@ def _quote(pooled: Pooled, reference: str, level: float, end: str) -> str:
         return f"its reference, {reference}, is too short as well"
     passed = int((cycle["loss"] > cycle["capital"]).sum())
     return (
-        f"on its reference, {reference}, {passed} of {len(cycle)} yearly losses passed the pooled capital at "
+        f"on its reference, {reference}, {passed} of {len(cycle)} yearly losses exceeded the pooled capital at "
         f"{100 * level:g}% set one to five years before"
     )
 
 
 def _note_passed(outcomes: pd.DataFrame) -> None:
-    """Notes each series whose losses passed its highest pooled capital more often than the level allows."""
+    """Notes each series whose losses exceeded its highest pooled capital more often than the level allows."""
     level = outcomes["level"].max()
     for name, rows in outcomes[outcomes["level"] == level].groupby("series", sort=False):
         excess = rows["loss"] - rows["capital"]

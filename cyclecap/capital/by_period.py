@@ -77,7 +77,7 @@ def assess_given(losses: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
     rows = pd.Index(names).get_indexer(given["series"])
     assessed = _assessed(losses, cycle.take(rows), first[rows], cycle.probit(given["capital"].to_numpy(float)))
     for row in assessed[(assessed["coverage"] < 0.5) & (assessed["capital"] < 0.01)].itertuples():
-        passed = f"a capital of {percent(row.capital)} is passed by the loss of most periods"
+        passed = f"a capital of {percent(row.capital)} is exceeded by the loss of most periods"
         unit = "--capital is in percent, and a config's figure is a fraction"
         note(Kind.SUSPECT, row.series, f"{passed}; was {percent(100 * row.capital)} meant? {unit}")
     return assessed.assign(rule="given", level=np.nan, uplift=np.nan, capital=given["capital"].to_numpy())[COLUMNS]

@@ -105,7 +105,7 @@ CAPITAL_OUTCOMES = table(
 
 CAPITAL_BACKTEST = table(
     "capital_backtest",
-    "How often each model's past capital was passed by the losses that followed",
+    "How often each model's past capital was exceeded by the losses that followed",
     key=_CASE,
     columns=[
         Column("outcomes", "integer", "The pairs of a figure and a later year's loss"),

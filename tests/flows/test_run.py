@@ -16,7 +16,9 @@ def test_the_sample_on_a_first_embedded_server(tmp_path):
         (tmp_path / name).write_text("raise SystemExit('the user\\'s own module was imported')")
     first = spawn("run", cwd=tmp_path, CYCLECAP_HOME=str(tmp_path / "home"))
     assert first.code == 0 and "Traceback" not in first.err and "Error" not in first.err, first.err
-    assert first.out.splitlines()[1].startswith("Watch: it has the Tier 1 for a crisis") and "credit cards" in first.out
+    assert (
+        first.out.splitlines()[1].startswith("Enough: it has the Tier 1 for a crisis") and "credit cards" in first.out
+    )
     assert len((first.out + first.err).splitlines()) <= 40
     manifest = spawn("show", "--format", "json", cwd=tmp_path).json()
     with closing(sqlite3.connect(tmp_path / "home/run-1/prefect.db")) as database:

@@ -136,7 +136,7 @@ def test_securities_and_deposits():
     assert failing.lines == [
         "Unrealised losses of $40.0m that Tier 1 does not bear yet would leave its leverage at 3.00%.",
         "Uninsured deposits are $450m, or 75% of all, against $100m of cash and securities for sale.",
-        "They pass 2.5 times those, and 50% of its assets.",
+        "They exceed 2.5 times those, and 50% of its assets.",
     ]
     (sound,) = bank.securities_and_runs(position(unchecked="runs"), row(unrealised_loss=0, marked_leverage_ratio=0.08))
     assert (sound.headline, len(sound.lines), sound.worrying) == ("It passes on losses on securities", 1, False)

@@ -13,7 +13,7 @@ from cyclecap.report.words.year import about_the_year
 from cyclecap.tasks.arima_books import ARIMA
 
 ONE_CRISIS = "The data hold few credit crises, so read 99.9% as a yardstick, not as a proven probability."
-REAL_BANKS = "Going into 2008, real banks' losses passed such a figure several times as often as it claims."
+REAL_BANKS = "Going into 2008, real banks' losses exceeded such a figure several times as often as it claims."
 LOANS_ONLY = "It counts loan losses only."
 ELSEWHERE = "The notes list 1 figure from other pages beyond a limit."
 PAPERS_ROW = {"model": "arima", "leading_model": False, "page_one": False, "needed": 25e6}

@@ -212,3 +212,12 @@ def test_a_severe_scenario_that_is_milder_than_the_baseline_is_questioned(cli):
     )
     assert "baseline" in cli("scenario", saved(calm, "severely_adverse.csv")).err
     assert "baseline" not in cli("scenario", saved(PLAIN_PATH, "severely_adverse.csv")).err
+
+
+def test_a_book_in_thousands_is_told_to_say_so(cli):
+    asked = ("init", "--rates", "book.csv", "--capital", "57m")
+    book = Path(case("community_bank.csv")).read_text()
+    Path("book.csv").write_text(book)
+    title = re.search(r"write '(.+)' in a row above its header", cli(*asked).err)[1]
+    Path("book.csv").write_text(f"{title}\n{book}")
+    assert "$430m of loans" in cli(*asked).out

@@ -122,7 +122,7 @@ def securities_and_runs(p: Position, bank: pd.Series) -> list[Answer]:
             f"{p.shown(bank['liquid_assets'])} of cash and securities for sale."
         )
     if p.fails("runs"):
-        lines.append(f"They pass {RUN_MULTIPLE:g} times those, and {RUN_SHARE_OF_ASSETS:.0%} of its assets.")
+        lines.append(f"They exceed {RUN_MULTIPLE:g} times those, and {RUN_SHARE_OF_ASSETS:.0%} of its assets.")
     failed = [words for check, words in _LIQUIDITY_FAILURES.items() if p.fails(check)]
     checked = [check for check in _LIQUIDITY_FAILURES if check not in p.unchecked.split()]
     headline = capitalised(in_a_row(failed)) or f"It passes on {checks_in_words(checked)}"

@@ -190,7 +190,7 @@ def basel_for_each(c: Contents) -> Answer | None:
 
 
 def back_test(c: Contents) -> Answer | None:
-    """How often past capital was passed by the losses that followed."""
+    """How often past capital was exceeded by the losses that followed."""
     question = "Would it have held?"
     if {"step": "backtest_capital", "reason": "switched off by pooled.backtest"} in c.manifest.get("skipped", ()):
         return Answer(question, "Not tested", ["The back-test is switched off under [pooled]."])

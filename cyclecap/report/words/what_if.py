@@ -21,7 +21,7 @@ FIGURES = {
     "leverage_ratio": ("fraction", "Leverage ratio"),
     "crisis_needed": ("amount", "Tier 1 needed for a crisis"),
     "crisis_headroom": ("amount", "Headroom in a crisis"),
-    "crisis_chance": ("fraction", "Chance of falling under 4% in one"),
+    "crisis_chance": ("fraction", "Chance of falling under 4% in a crisis"),
     "needed": ("amount", "Needed for one bad year"),
     "held": ("amount", "Held, with the allowance"),
     "headroom": ("amount", "Headroom in one bad year"),

@@ -328,7 +328,7 @@ def _from_rates(panel: Panel, unit: Unit | None, wanted: Sequence[str], long: bo
         table.use(column, "value", f"in {chosen}")
     highest = np.nanmax(written, initial=0) * (1 if all(annualised) else panel.per_year)
     if unit in ("percent", "percent-annual") and not numbers.percent.any() and 0 < highest < _SUSPECT_PEAK:
-        note(Kind.SUSPECT, table.source, f"as {unit}, no rate passes {highest:.3%} a year; are the values fractions?")
+        note(Kind.SUSPECT, table.source, f"as {unit}, no rate exceeds {highest:.3%} a year; are the values fractions?")
     names, adjusted = [table.header[at] for at in columns], [declared(table, at).adjusted for at in columns]
     return Cells(names, columns, written, np.broadcast_to(1.0, written.shape), adjusted, annualised)
 

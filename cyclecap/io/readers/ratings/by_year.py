@@ -48,7 +48,7 @@ def _fractions(panel: Panel, columns: list[int], unit: YearlyUnit | None, surely
                 doubt = "its whole numbers are read as percent, though they could be counts or basis points"
                 note(Kind.SUSPECT, table.source, f"{doubt}; --unit percent confirms it")
         elif surely_above_one_percent:
-            note(Kind.ASSUMED, table.source, "read as fractions, since as percent no value would pass 1%")
+            note(Kind.ASSUMED, table.source, "read as fractions, since as percent no value would exceed 1%")
         else:
             raise InputError(
                 f"{table.source}: no value is above 1, so the unit is unclear; give --unit fraction or percent"
