@@ -4,7 +4,7 @@ EXTRAS ?= test
 BIN := $(VENV)/bin
 STAMP := $(VENV)/installed-$(EXTRAS)
 
-.PHONY: run test test-slow lint install
+.PHONY: run test test-slow lint docs figures install
 
 run: $(STAMP)
 	$(BIN)/cyclecap run $(ARGS)
@@ -21,6 +21,15 @@ lint:
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs:
+	$(MAKE) install EXTRAS=$(if $(wildcard $(VENV)/installed-dev),dev,docs)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir scripts/manual --doctree-dir build/doctrees . build/manual
+	@echo "The manual is at build/manual/index.html"
+
+figures:
+	$(MAKE) install EXTRAS=dev
+	$(BIN)/python scripts/manual/refresh.py $(ARGS)
 
 install: $(STAMP)
 

@@ -58,7 +58,8 @@ COMMANDS_BY_JOB: dict[str, list[Callable[..., None]]] = {
 }
 
 
-def _name(command: Callable[..., None]) -> str:
+def name_of(command: Callable[..., None]) -> str:
+    """What a user types for one of the `COMMANDS_BY_JOB`."""
     return command.__name__.replace("_", "-")
 
 
@@ -66,7 +67,7 @@ class _GroupedByJob(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         for job, commands in COMMANDS_BY_JOB.items():
             with formatter.section(job):
-                names = map(_name, commands)
+                names = map(name_of, commands)
                 formatter.write_dl([(name.ljust(10), self.commands[name].short_help) for name in names])
 
 

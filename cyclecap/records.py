@@ -142,7 +142,7 @@ class Code(TypedDict):
 
 
 class Manifest(TypedDict):
-    """A run's record. docs/audit.md says what each key holds."""
+    """A run's record. docs/store.md says what each key holds."""
 
     format: int
     run_id: str

@@ -58,6 +58,18 @@ def flagged_and_caught(banks):
     return {"banks": len(banks), "failures": failed.sum(), "flagged": flagged, "caught": caught}
 
 
+def crises():
+    """Each crisis's banks, judged by a fit on the other."""
+    of_2008 = pd.concat(map(judged, range(2006, 2010)))
+    return {"2006 to 2009, fitted on the 1980s": of_2008, "1984 to 1988, fitted on 2006 to 2009": eighties()}
+
+
+def by_year_end():
+    """`flagged_and_caught` at each year-end of both crises, and before the failures of 2023."""
+    banks = pd.concat([*crises().values(), judged(2022)])
+    return pd.DataFrame({year: flagged_and_caught(rows) for year, rows in banks.groupby("year")}).T
+
+
 def _above_the_minimum(banks):
     return banks[(banks["tier1"] > 0.04 * banks["assets"]) & banks["crisis_chance"].notna()]
 

@@ -154,7 +154,7 @@ def bank_capital(
     This is a screen from public data, and no supervisor's judgement. docs/verdict.md gives its checks and their limits.
 
     Args:
-        files: The FDIC's rows or call reports, for any banks and quarters. docs/banks.md describes them.
+        files: The FDIC's rows or call reports, for any banks and quarters. docs/bank-files.md describes them.
         who: A certificate number or part of a name; by default every bank.
         as_of: The quarter, such as "2007Q4"; by default the last. Nothing later is used.
         scenario: A name or a file, as for `scenario_losses`.

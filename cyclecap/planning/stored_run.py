@@ -59,7 +59,7 @@ class StoredRun(Result):
         """One of the run's tables, such as `headline`, `checks`, `capacity` or `segments`.
 
         Args:
-            name: The table. docs/audit.md lists them.
+            name: The table. docs/store.md lists them.
 
         Returns:
             Its rows, with each column's meaning under `attrs["meanings"]`.

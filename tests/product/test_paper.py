@@ -43,10 +43,10 @@ def test_the_papers_sigma_accounts_for_the_gap_in_rest(tables):
 
 @pytest.mark.slow
 def test_the_docs_give_todays_figures(tables):
-    page, table = (ROOT / "docs/papers.md").read_text(), tables("coverage")
+    page, table = (ROOT / "docs/methods.md").read_text(), tables("coverage")
     for (name, level), rows in table.groupby(["series", "level"]):
         mean, downturn = (rows[rows["rule"] == rule].iloc[0] for rule in ("unconditional", "downturn"))
-        line = re.search(rf"\| `{name}` \| {100 * level:g} \|(.*)", page)[1]
+        line = re.search(rf"\| `{name}` \| {100 * level:g} \| Ours \|(.*)", page)[1]
         ours = [
             mean["capital"],
             mean["downturn_coverage"],
@@ -54,5 +54,5 @@ def test_the_docs_give_todays_figures(tables):
             downturn["coverage"],
             mean["coverage_sd"],
         ]
-        for printed, value in zip(re.findall(r"([\d.]+) \(", line), ours, strict=True):
+        for printed, value in zip(re.findall(r"[\d.]+", line), ours, strict=True):
             assert printed == f"{100 * value:.{len(printed.partition('.')[2])}f}"

@@ -218,9 +218,9 @@ def read_bank_rows(
 
     Args:
         files: Tables under the FDIC's field names, in thousands of dollars unless they state another scale. They need
-            `REPDTE`, `ASSET`, `LNLSGR`, `RBCT1J`, `LNATRES` and the loans by type; docs/banks.md lists the optional
-            fields. A file of securities and deposits alone adds them to the other files' rows. Or call reports: the
-            FFIEC's bulk zips, folders of those or of their contents, or a bank's own file with a row for each code.
+            `REPDTE`, `ASSET`, `LNLSGR`, `RBCT1J`, `LNATRES` and the loans by type; docs/bank-files.md lists the
+            optional fields. A file of securities and deposits alone adds them to the other files' rows. Or call
+            reports: the FFIEC's bulk zips or their folders, or a bank's own file with a row for each code.
         options: What settles a file that could be read in two ways.
         choose: Says which rows are needed, so that the others' figures are never read.
 
