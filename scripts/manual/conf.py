@@ -19,7 +19,6 @@ myst_fence_as_directive = ["math"]  # a dollar sign is money
 smartquotes = False  # which would turn an option's two hyphens into a dash
 default_role = "code"  # as backticks are meant in docstrings
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 python_maximum_signature_line_length = 80
@@ -28,4 +27,5 @@ toc_object_entries_show_parents = "hide"
 html_theme = "furo"
 html_static_path = html_css_files = ["manual.css"]
 html_copy_source = html_show_copyright = html_show_sphinx = False
+html_show_search_summary = False  # which a browser may not fetch when the site is opened from a folder
 html_math_renderer = "mathml"
