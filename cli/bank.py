@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 SAMPLE_ROWS = "sample:synthetic_bank_history.csv"
 _KEPT_SECTIONS = ("services", "execution", "scenario", "crisis", "reference")
 _WEAKEST = 10
-_SHOWN = ("rank", "cert", "name", "state", "loans", "verdict", "crisis_chance", "crisis_headroom", "failed_checks")
+_SHOWN = ("rank", "cert", "name", "state", "loans", "loss_cover", "verdict", "crisis_chance", "failed_checks")
 
 
 def _located(file: str) -> str:
@@ -242,8 +242,8 @@ def bank(
         if not places:
             say("With --report, they are on a page that you can search and sort.")
     else:
-        say(bank_title(banks.iloc[0]))
+        say(f"{bank_title(banks.iloc[0])}\n{DISCLAIMER}")
         print_answers(answers)
-        say()
     tell = say if form == Format.table else progress
-    tell("\n".join([DISCLAIMER, *places]))
+    for line in places if answers and form == Format.table else [DISCLAIMER, *places]:
+        tell(line)

@@ -25,7 +25,7 @@ _MOST_PARTS, _MOST_TABLES, _MOST_OWN_SOURCES, _WIDTH = 6, 8, 5, 118
 
 def explain(
     run: o.RunId,
-    table: Annotated[str, Argument(help="`needed`, for the amount on page one; or the table that holds a figure.")],
+    table: Annotated[str, Argument(help="`needed`, for the one-year need; or the table that holds a figure.")],
     series: Annotated[
         str | None, Option(help="Follow this series, book, rating or bank, with its rows at each step.")
     ] = None,
@@ -101,6 +101,7 @@ def _say_some(lines: list[str], most: int) -> None:
 
 
 def _print_trace(trace: "Trace", currency: str) -> None:
+    from cyclecap.report.words.checks import PURPOSES
     from cyclecap.report.words.wording import span_of
     from cyclecap.tasks.reference import REFERENCE_FILES
 
@@ -115,6 +116,9 @@ def _print_trace(trace: "Trace", currency: str) -> None:
     if not math.isnan(row["crisis_needed"]):
         table = "bank_capital" if row["kind"] == "bank" else "book_crisis"
         say(f"For a crisis it needs Tier 1 of {money(row['crisis_needed'], currency)}, as the table {table} builds up.")
+    if trace.binding is not None and trace.binding["check"] != "one_year":
+        amount, purpose = money(trace.binding["needed"], currency), PURPOSES[trace.binding["check"]]
+        say(f"Page one leads with the {amount} needed {purpose}; to trace that, explain the table checks.")
 
     if len(trace.parts):
         say("\nIts parts:")

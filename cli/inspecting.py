@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 Day = Annotated[datetime | None, Option(formats=["%Y-%m-%d"], help="A day in UTC, itself included.")]
 _SHOWN_RUNS = 50
-_SHOWN_CHANGES = 30
+_SHOWN_CHANGES = 12
 
 
 def runs(
@@ -203,9 +203,13 @@ def _print_changes(parts: dict[str, Callable[[], "pd.DataFrame"]]) -> None:
     elif figures.empty:
         say("\nNo headline figure, verdict or model changed.")
     shown = list(figures.columns[1:])
-    _print_first("Verdicts that changed", figures[figures["kind"] == "verdict"], "figures", shown)
+    findings, is_the_verdict = figures["kind"] == "verdict", figures["figure"] == "verdict"
+    _print_first("Verdicts that changed", figures[findings & is_the_verdict], "figures", shown)
     _print_first("Models that changed", figures[figures["kind"] == "model"], "figures", shown)
     _print_first("Figures that changed", figures[figures["kind"] == "figure"], "figures", shown)
+    _print_first("Yes-or-no findings that changed", figures[findings & ~is_the_verdict], "figures", shown)
+    if "basel_comparison" in figures["table"][findings].to_numpy():
+        say("The table basel_comparison is of the paper's model, on which no verdict rests.")
     _print_first("Settings that changed", found[found["area"] == "settings"], "differences", list(found.columns[1:]))
     if count := len(parts["revisions"]()):
         say(f"\n{count} past rates were revised; --part revisions lists them.")

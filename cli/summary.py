@@ -38,7 +38,9 @@ def _print_series(c: Contents) -> None:
         }
         for row in table.head(MOST_ROWS).itertuples()
     ]
-    which = "Each series" if len(rows) == len(table) else f"The {len(rows)} of {len(table):,} series that need most"
+    which = (
+        "Each series alone" if len(rows) == len(table) else f"The {len(rows)} of {len(table):,} series that need most"
+    )
     doubt = "; (!) is not to be relied on" if table["caution"].head(MOST_ROWS).any() else ""
     say(f"\n{which}, for {table['span'].iloc[0]} at {display(table['level'].iloc[0], 'level')}{doubt}:")
     print_rows(rows, list(rows[0]), Format.table, _UNITS)
@@ -68,7 +70,7 @@ def _print_next_answers(position: Position) -> None:
     for answer in next_answers(position):
         told = [f"{answer.headline}.", *answer.lines]
         if answer.question == SEGMENTS_QUESTION:
-            told = [answer.lines[0], f"That is {position.shown(position.needed)} in all."]
+            told = [f"{answer.lines[0].removesuffix('.')}; {position.shown(position.needed)} in all."]
         _remark(" ".join([answer.question, *told]), is_whole=True)
 
 

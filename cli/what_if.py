@@ -58,4 +58,5 @@ def what_if(
     print_rows(rows, list(rows[0])[: 3 if is_changed else 2], form)
     print_answers(found._answers())
     if is_changed:
-        say("\nNothing was recorded. New loans add to the assets and earn nothing yet. Capital moves no assets.")
+        say("\nNothing was recorded.")
+        say("New loans add to the assets and earn nothing yet. A change in capital leaves the assets as they are.")

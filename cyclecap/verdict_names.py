@@ -7,7 +7,7 @@ VERDICTS = (SHORT, WATCH, ENOUGH)  # from the worst; where a number must stand f
 CHECKS = {
     "minimum": "the regulatory minimums",
     "crisis": "the crisis figure",
-    "one_year": "a year's loss",
+    "one_year": "one bad year",
     "basel": "Basel III's figure",
     "thresholds": "the well-capitalised thresholds",
     "scenario": "the scenario",
@@ -18,5 +18,5 @@ SHORT_IF_FAILED = ("minimum", "crisis")
 WITH_THE_ALLOWANCE = ("one_year", "basel")  # their needs include expected loss, so the allowance counts as held
 MOST_GROWTH = 3.0  # of today's loans; the search for how far a lender could grow ends there
 
-# A bank fails `runs` if its uninsured deposits pass both this share of its assets and this multiple of its liquid ones.
+# A bank fails `runs` if its uninsured deposits exceed this share of its assets and this multiple of its liquid ones.
 RUN_SHARE_OF_ASSETS, RUN_MULTIPLE = 0.5, 2.5

@@ -36,7 +36,7 @@ def _question_amounts(book: str, held: Held, exposures: pd.DataFrame) -> None:
         note(Kind.SUSPECT, book, f"has loans of {percent(loans / held.assets)} of its assets; {in_unit}")
     latest = exposures["period"].max()
     if held.as_of and latest and periods.parse(held.as_of).last_month < periods.parse(latest).last_month:
-        dates = f"has loans of {latest}, but capital, an allowance and assets of {held.as_of}"
+        dates = f"its loans are of {latest}, but its capital, allowance and assets are still those of {held.as_of}"
         note(Kind.STALE, book, f"{dates}; bring them and `as_of` up to date under [held]")
 
 

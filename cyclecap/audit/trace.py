@@ -26,12 +26,14 @@ class Trace:
             `reference` that it borrows from, if any. The largest part is first.
         links: Each table on the way, from the one in which the need was solved.
         sources: The raw inputs at the end. One that an older run did not store has no `path`.
+        binding: The book's row of `checks` that has the least headroom, if it has any.
     """
 
     row: pd.Series
     parts: pd.DataFrame
     links: list[Link]
     sources: list[RawSource]
+    binding: pd.Series | None
 
 
 def _row(manifest: Manifest, headline: pd.DataFrame, subject: str | None) -> pd.Series:
@@ -64,6 +66,12 @@ def _parts(tables: StoredTables, row: pd.Series) -> pd.DataFrame:
     return parts[columns].sort_values("needed", ascending=False)
 
 
+def _binding(tables: StoredTables, row: pd.Series) -> pd.Series | None:
+    checks = tables.read("checks")
+    own = checks[(checks["book"] == row["book"]) & (checks["kind"] == row["kind"]) & checks["binds"]]
+    return own.iloc[0] if len(own) else None
+
+
 def trace_need(store: Store, manifest: Manifest, subject: str | None = None) -> Trace:
     """How the need on page one came about; or that of the portfolio or bank `subject`."""
     tables = StoredTables(store, manifest)
@@ -72,4 +80,4 @@ def trace_need(store: Store, manifest: Manifest, subject: str | None = None) -> 
     if not holds_its_reference(manifest) and row["model"] == "pooled":
         implied = (source for source in all_sources(manifest) if source["group"] == REFERENCE_FILES.name)
         sources += [{**source, "path": ""} for source in implied if source["name"] != POOLED_COEFFICIENTS]
-    return Trace(row, _parts(tables, row), links, sources)
+    return Trace(row, _parts(tables, row), links, sources, _binding(tables, row))

@@ -18,7 +18,7 @@ def reasons(settings: Settings, store: Store, sources: list[Source], due: dateti
     except DamagedError as error:
         return [f"the last run is damaged: {error}"]
     if last is None:
-        return ["no run has completed yet"]
+        return ["no run had completed"]
     seen = {source["name"]: source for source in last["sources"]}
     last_settings = settings_of(last).resolved()  # with the defaults of settings that are newer than that run
     found = []

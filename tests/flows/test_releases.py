@@ -17,6 +17,7 @@ from cyclecap.audit.replay import replay
 from cyclecap.audit.reports import contents_of
 from cyclecap.flows.server.embedded import _served_home
 from cyclecap.report.pages.front import front_page
+from cyclecap.report.pages.sections import all_answers
 from cyclecap.storage.store import Store
 
 
@@ -46,9 +47,12 @@ def test_eight_releases_each_cause_one_run_with_the_figures_of_the_same_data_as_
             pd.testing.assert_frame_equal(table_of(store.location, manifest, name), expected, rtol=1e-7)
         assert set(replay(store, manifest, tolerance=0)["result"]) == {"identical"}
 
-        front = front_page(contents_of(store, manifest))
-        assert front.scenario.question.endswith("of 2027?" if quarter >= "2026Q4" else "of 2026?")
-        assert f"from {quarter}" in front.scenario.lines[0] and f"new industry data, to {quarter}" in str(front.changed)
+        contents = contents_of(store, manifest)
+        front = front_page(contents)
+        (scenario,) = (check.detail for check in front.checks if check.title == "The scenario")
+        assert ("of 2027" if quarter >= "2026Q4" else "of 2026") in scenario
+        assert any(f"Nine quarters from {quarter}" in str(answer) for answer in all_answers(contents))
+        assert f"new industry data, to {quarter}" in str(front.changed)
         assert "Old reference data" not in [caution.title for caution in front.cautions]
         coming_year[quarter] = table_of(store.location, manifest, "bank_capital")["next_year_loss"][0]
     assert coming_year["2026Q4"] > 1.5 * coming_year["2026Q1"]

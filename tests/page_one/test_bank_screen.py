@@ -139,7 +139,11 @@ def test_securities_and_deposits():
         "They exceed 2.5 times those, and 50% of its assets.",
     ]
     (sound,) = bank.securities_and_runs(position(unchecked="runs"), row(unrealised_loss=0, marked_leverage_ratio=0.08))
-    assert (sound.headline, len(sound.lines), sound.worrying) == ("It passes on losses on securities", 1, False)
+    assert (sound.headline, len(sound.lines), sound.worrying) == (
+        "No cause for concern in losses on securities",
+        1,
+        False,
+    )
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,7 @@ def test_only_a_worse_verdict_is_alarming(old, new, is_worse):
 def test_the_same_check_is_compared_when_another_comes_to_bind():
     answer = changed(JUDGED, JUDGED | {"crisis_needed": 62e6})
     assert answer.headline == f"The need for a crisis rose by $12.0m {SINCE}"
-    assert answer.lines == ["The largest need was then that under Basel III."]
+    assert answer.lines == ["In that run, the check with the least headroom was Basel III's figure."]
 
 
 def test_a_move_too_small_to_see_or_of_another_figure_is_not_page_ones():

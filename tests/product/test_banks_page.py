@@ -64,10 +64,11 @@ def test_search_sort_filter_and_open_among_4400(browser, tmp_path):
     page.click("#banks th >> text=Assets")
     assert column(page, "banks", 2)[0] == banks["assets"].idxmin()
 
-    for name, value in {"state": "TX", "size": "$1bn to $10bn", "verdict": "short"}.items():
+    for name, value in {"state": "TX", "size": "$1bn to $10bn", "verdict": "watch"}.items():
         page.select_option(f"#{name}", value)
-    wanted = banks.query("state == 'TX' and 1e9 < assets <= 1e10 and verdict == 'short'")
-    assert 0 < len(wanted) < 100 and set(column(page, "banks", 2)) == set(wanted.index)
+    wanted = banks.query("state == 'TX' and 1e9 < assets <= 1e10 and verdict == 'watch'")
+    assert page.inner_text("#count").startswith(f"{len(wanted)} of 4,400 banks")
+    assert set() < set(column(page, "banks", 2)) <= set(wanted.index)
 
     for name in ("state", "size", "verdict"):
         page.select_option(f"#{name}", "")

@@ -134,7 +134,9 @@ def test_the_next_quarter_needs_only_its_name_and_a_what_if_is_no_baseline(prair
     assert set(causes.index) == {"new_quarters", "loans"} and (causes > 0).all()
     assert causes.sum() == pytest.approx(needs[1] - needs[0])
     said, page = f"The need for the scenario rose by ${causes.sum() / 1e6:.2f}m", page_one(later)
-    assert said in page and "loans of 2026Q1, but capital, an allowance and assets of 2025Q4" in page
+    assert (
+        said in page and "loans are of 2026Q1, but its capital, allowance and assets are still those of 2025Q4" in page
+    )
     assert len(re.findall(AMOUNT, page)) == 6 and not re.search(r"\[|`|--|\w_\w|flipped|paper", page)
     assert said in cli("diff", run._tables.manifest["run_id"], "latest", "--store", store).out.splitlines()[2]
 
@@ -276,3 +278,13 @@ def test_a_banks_change_is_split_by_cause(banks):
     contents = contents_of(Store(later._tables.store.location), later._tables.manifest)
     assert contents.comparison.need.index.tolist() == ["new_figures"] and position_of(contents).is_bank
     assert "The cause is its new figures." in front_page(contents).changed.lines
+
+
+def test_explain_names_the_amount_that_page_one_leads_with(prairie, cli):
+    folder, _, run = prairie
+    binding = run.table("checks").query("binds")["needed"].item()
+    assert (
+        f"leads with the ${binding / 1e6:.1f}m needed for the scenario"
+        in cli("explain", "latest", "needed", "--store", folder / "s").out
+    )
+    assert "is the first of its name" in cli("diff", "--store", folder / "s").err

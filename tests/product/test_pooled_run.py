@@ -54,7 +54,7 @@ def test_a_small_banks_unchanged_config_leads_with_a_figure_for_the_book(tmp_pat
     print_screen(contents)
     assert capsys.readouterr().out.splitlines()[1] == f"{headline}."
     assert markdown_safe(headline) in render_markdown(contents).split("## ")[1]
-    page, workbook = write_reports(store, manifest)
+    page, workbook, _ = write_reports(store, manifest)
     assert openpyxl.load_workbook(workbook)["answers"]["B3"].value == headline
     page_one, _, rest = Path(page).read_text().partition("<nav>")
     assert all(words in page_one for words in (headline, "No downturn in the record", "Not tested on this record"))

@@ -220,4 +220,4 @@ def test_a_book_in_thousands_is_told_to_say_so(cli):
     Path("book.csv").write_text(book)
     title = re.search(r"write '(.+)' in a row above its header", cli(*asked).err)[1]
     Path("book.csv").write_text(f"{title}\n{book}")
-    assert "$430m of loans" in cli(*asked).out
+    assert "$430m of loans" in cli(*asked).err

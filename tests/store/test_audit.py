@@ -172,7 +172,7 @@ def test_diff_and_the_report_tell_of_a_basel_verdict_and_an_order_before_any_has
         rows = changed[changed["figure"] == figure].set_index(["subject", "case"])
         assert rows["after"].to_dict() == pytest.approx(basel[1][figure][differs].astype(float).to_dict())
     told = cli("diff", first["run_id"], third["run_id"]).out
-    places = [told.index(words) for words in ("Verdicts that changed", "1,1,0", "Figures that", "basel.terms.s0.lgd")]
+    places = [told.index(words) for words in ("1,1,0", "Figures that", "findings that changed", "basel.terms.s0.lgd")]
     assert places == sorted(places) and not re.search(r"\b[0-9a-f]{12}\b", told[: places[-1]])
     page_one = Path(cli("report", second["run_id"]).out.splitlines()[0]).read_text().partition("<nav>")[0]
     assert "What differs: 1 setting" in page_one and "basel.terms" not in page_one

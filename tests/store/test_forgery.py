@@ -252,7 +252,7 @@ def test_the_table_of_what_each_check_finds_is_true(cli, signed):
             signed.service.quarters = 42
             deed(signed)
             codes = [cli("verify", *options).code for options in signed.checks().values()]
-            assert tuple({0: "passes", 1: "fails"}[code] for code in codes) == claimed[words], words
+            assert tuple({0: "missed", 1: "detected"}[code] for code in codes) == claimed[words], words
 
 
 @pytest.mark.slow

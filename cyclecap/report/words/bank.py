@@ -125,7 +125,7 @@ def securities_and_runs(p: Position, bank: pd.Series) -> list[Answer]:
         lines.append(f"They exceed {RUN_MULTIPLE:g} times those, and {RUN_SHARE_OF_ASSETS:.0%} of its assets.")
     failed = [words for check, words in _LIQUIDITY_FAILURES.items() if p.fails(check)]
     checked = [check for check in _LIQUIDITY_FAILURES if check not in p.unchecked.split()]
-    headline = capitalised(in_a_row(failed)) or f"It passes on {checks_in_words(checked)}"
+    headline = capitalised(in_a_row(failed)) or f"No cause for concern in {checks_in_words(checked)}"
     return [Answer("And its securities and deposits?", headline, lines, bool(failed))] if lines else []
 
 

@@ -42,14 +42,15 @@ def capacity_answer(capacity: Mapping[Any, Any], verdict: str, loans: float, cur
         line = f"The check that binds is {binding}."
         if "growth_capacity" in capacity:
             grown = exact_money(capacity["growth_capacity"], currency, math.floor)
-            until = f", until {CHECKS[capacity['growth_check']]} binds" if capacity["growth_check"] else ""
+            until = f" before it fails on {CHECKS[capacity['growth_check']]}" if capacity["growth_check"] else ""
             line += f" Or its loans could grow by {growth_in_words(capacity, loans)} ({grown}){until}."
         return Answer(CAPACITY_QUESTION, f"It could pay out {payout} and still have enough", [line])
     if capacity["binding_check"] == "runs":
         line = "No amount of capital passes that check; it takes more liquid assets, or fewer uninsured deposits."
         return Answer(CAPACITY_QUESTION, f"Nothing, while it fails on {binding}", [line], worrying=True)
     to_raise = exact_money(capacity["capital_to_raise"], currency, math.ceil)
-    return Answer(CAPACITY_QUESTION, f"Nothing: it must raise {to_raise}, and {binding} binds", [], worrying=True)
+    headline = f"Nothing: it must raise {to_raise}, which {binding} would take"
+    return Answer(CAPACITY_QUESTION, headline, [], worrying=True)
 
 
 def _segment_in_words(row: Any, shown: Callable[[float], str]) -> str:
@@ -91,5 +92,5 @@ def allowance_answer(p: Position) -> Answer | None:
 def next_answers(p: Position, most_segments: int = _MOST_SEGMENTS) -> list[Answer]:
     """Those of the three that a position has the figures for."""
     capacity = capacity_answer(p.capacity, p.verdict, p.exposure, p.currency)
-    found = capacity, segments_answer(p, most_segments), allowance_answer(p)
+    found = capacity, segments_answer(p, most_segments), allowance_answer(p) if p.held > p.tier1 else None
     return [answer for answer in found if answer is not None]

@@ -157,7 +157,8 @@ def _caution(c: Contents, title: str, entries: list[RunNote], is_central: bool) 
     text = " ".join([*gist, _ADVICE.get(kind, "")]).strip()
     if meaning or not _BEFORE_ADVICE.search(quoted[0].message):
         return Caution(title, text, text, notes, is_central)
-    whole = [capitalised(f"{each.message if kind == Kind.OUTDATED else each}.") for each in quoted]
+    subjects = ("" if kind == Kind.OUTDATED else f"{c.name(each.subject)}: " for each in quoted)
+    whole = [capitalised(f"{subject}{each.message}.") for subject, each in zip(subjects, quoted, strict=True)]
     return Caution(title, text, " ".join([*whole, *more]), notes, is_central)
 
 

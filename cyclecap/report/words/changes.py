@@ -8,10 +8,10 @@ import pandas as pd
 from cyclecap.exceptions import listed
 from cyclecap.report.stored.contents import Comparison, Contents
 from cyclecap.report.stored.position import Position, comparable_needs, position_of
-from cyclecap.report.words.checks import PURPOSES, purpose_of_need
+from cyclecap.report.words.checks import purpose_of_need
 from cyclecap.report.words.wording import Answer, capitalised
 from cyclecap.text import counted, in_a_row
-from cyclecap.verdict_names import VERDICTS
+from cyclecap.verdict_names import CHECKS, VERDICTS
 
 QUESTION = "What changed, and why?"
 _CAUSES = {
@@ -75,7 +75,7 @@ def _of_position(
     if not sentences:
         return None
     if old.verdict and old.requirement.check != now.check:
-        sentences.append(f"The largest need was then that {PURPOSES[old.requirement.check]}.")
+        sentences.append(f"In that run, the check with the least headroom was {CHECKS[old.requirement.check]}.")
     return Answer(QUESTION, f"{sentences[0].removesuffix('.')} {since}", sentences[1:], is_worse)
 
 

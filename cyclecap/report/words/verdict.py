@@ -52,7 +52,7 @@ def crisis_drivers(p: Position) -> str:
         ("its loan mix", p.crisis_from_mix),
         ("growth", p.crisis_from_growth),
         ("bad loans with charge-offs", p.crisis_from_bad_loans),
-        ("income", p.crisis_from_income),
+        ("income" if p.crisis_from_income <= 0 else "its deficit", p.crisis_from_income),
     ):
         if abs(amount) >= _NEGLIGIBLE * p.crisis_needed:
             parts.append(f"{trait} ({'+' if amount > 0 else '−'}{p.shown(abs(amount))})")

@@ -80,9 +80,7 @@ def _verdict(before: pd.Series, after: pd.Series, is_changed: bool) -> Answer:
         return Answer(question, "There is no verdict, since it has no crisis figure", lines, bool(failed))
     headline = capitalised(after["verdict"])
     if is_changed and pd.notna(before["verdict"]):
-        headline += (
-            ", as it is now" if before["verdict"] == after["verdict"] else f", where now it is {before['verdict']}"
-        )
+        headline += ", as before" if before["verdict"] == after["verdict"] else f", where now it is {before['verdict']}"
     return Answer(question, headline, lines, bool(failed))
 
 
