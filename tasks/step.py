@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, is_dataclass
+from functools import cache
 from operator import attrgetter
 from typing import Any, get_args, get_type_hints
 
@@ -178,6 +179,7 @@ def _check_path(path: str) -> None:
         section = known[name]
 
 
+@cache
 def _settings_in(section: Any) -> dict[str, Any]:
     """The type of each key and property of a section, which may be optional."""
     for kind in (section, *get_args(section)):
