@@ -154,6 +154,12 @@ def test_a_figure_that_is_no_number_is_named_with_its_schedule(tmp_path):
         read([zipped(tmp_path, QUARTERS[0], files)])
 
 
+@pytest.mark.parametrize("name", ['"FIRST" BANK', '"OLD NATIONAL', 'THE 5" BANK'])
+def test_a_filers_quotation_marks_are_text(tmp_path, name):
+    files = {file: text.replace("SYNTHETIC BANK", name) for file, text in bulk(QUARTERS[0]).items()}
+    assert read([zipped(tmp_path, QUARTERS[0], files)])[["name", "state"]].to_numpy().tolist() == [[name, "IA"]]
+
+
 def test_an_oversized_schedule_is_refused_without_being_unpacked(tmp_path, monkeypatch):
     archive = zipped(tmp_path, QUARTERS[0])
     monkeypatch.setattr(bulk_files, "MOST_SCHEDULE_BYTES", 100)

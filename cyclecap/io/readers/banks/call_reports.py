@@ -54,9 +54,18 @@ def _in_percent(items: pd.DataFrame, is_signed: pd.DataFrame) -> pd.DataFrame:
     return items
 
 
+def _with_quotes_as_text(file: RawFile) -> RawFile:
+    """The FFIEC quotes no text, so a quotation mark that opens a cell and does not close it is the filer's own."""
+
+    def quoted(cell: re.Match[bytes]) -> bytes:
+        return cell[0] if cell[1].endswith(b'"') else b'\t"""' + cell[1].replace(b'"', b'""') + b'"'
+
+    return replace(file, data=re.sub(rb'\t"([^\t\r\n]*)', quoted, file.data))
+
+
 def _schedule(file: RawFile, options: ReadOptions) -> tuple[Table, pd.Series]:
     """A schedule's rows without the row of captions, and each one's filer."""
-    table = whole(table_under(sheets(file, options)[0], 0, options))
+    table = whole(table_under(sheets(_with_quotes_as_text(file), options)[0], 0, options))
     filer = table.require("IDRSSD")
     if table.empty(filer)[0]:
         table = table.take(np.arange(len(table)) > 0)
