@@ -22,7 +22,7 @@ import cyclecap
 from cyclecap.flows.recalculation import chain
 
 _CAUGHT, _MISSED, _PALE = "#1f5f8b", "#e08a3c", "#e8f0f6"
-_STAGGER = {2: 1.5, 3: 0.15, 4: -1}  # by column of a diagram, so that no arrow runs through a box
+_STAGGER = {2: 2.5, 3: -0.2, 4: 1}  # by column of a diagram, so that no arrow runs through a box
 
 
 def _save(figure: Figure, file: Path) -> None:
