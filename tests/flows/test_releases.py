@@ -20,10 +20,13 @@ from cyclecap.report.pages.front import front_page
 from cyclecap.report.pages.sections import all_answers
 from cyclecap.storage.store import Store
 
+# The next quarter; the peak of a crisis, with a new scenario; and a year later. Each takes most of a minute.
+RELEASES = ("2026Q1", "2026Q4", "2027Q4")
+
 
 @pytest.mark.flow
 @pytest.mark.slow
-def test_eight_releases_each_cause_one_run_with_the_figures_of_the_same_data_as_files(cli, tmp_path):
+def test_each_release_causes_one_run_with_the_figures_of_the_same_data_as_files(cli, tmp_path):
     served, config = Served(tmp_path), tmp_path / "live.toml"
     future.scenario_of_2027().to_csv(tmp_path / "2027.csv", index=False)
     new_scenario = f"file = '{tmp_path / '2027.csv'}'\n"
@@ -31,7 +34,7 @@ def test_eight_releases_each_cause_one_run_with_the_figures_of_the_same_data_as_
         config.write_text(f'[bank]\nwho = "900005"\n{fdic.services()}{FAR_OFF}[limits]\nwebhook = "{fdic.url}"\n')
         run_directly(config, tmp_path / "cyclecap-store")
         with served.running():
-            for count, quarter in enumerate(future.QUARTERS, 2):
+            for count, quarter in enumerate(RELEASES, 2):
                 fdic.release(quarter)
                 if quarter == "2026Q4":
                     config.write_text(f"{config.read_text()}[scenario]\n{new_scenario}")
@@ -39,7 +42,7 @@ def test_eight_releases_each_cause_one_run_with_the_figures_of_the_same_data_as_
             assert served.start("watcher") == ["Unchanged"] and cli("status").code == 0 and not fdic.posts
 
     store, coming_year = Store(tmp_path / "cyclecap-store"), {}
-    for quarter, manifest in zip(future.QUARTERS, served.runs()[1:], strict=True):
+    for quarter, manifest in zip(RELEASES, served.runs()[1:], strict=True):
         files = future.as_files(tmp_path / "files", quarter, new_scenario if quarter >= "2026Q4" else "")
         from_files = run_directly(files, tmp_path / "other-store")
         for name in ("bank_capital", "bank_scenario_losses", "headline", "reference_dates"):
