@@ -2,9 +2,14 @@
 
 import re
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from cyclecap.exceptions import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cyclecap.arrays import Ints
 
 
 class Period(NamedTuple):
@@ -52,3 +57,19 @@ def within(text: str, start: str | None, end: str | None) -> bool:
     return (start is None or period.first_month >= parse(start).first_month) and (
         end is None or period.last_month <= parse(end).last_month
     )
+
+
+def _of_each(labels: "pd.Series", field: str) -> "Ints":
+    """A long column has few distinct labels, so each is parsed once."""
+    codes, distinct = labels.factorize()
+    return distinct.map(lambda text: getattr(parse(text), field)).to_numpy(int)[codes]
+
+
+def numbers_of(labels: "pd.Series") -> "Ints":
+    """Each label's `Period.number`."""
+    return _of_each(labels, "number")
+
+
+def per_year_of(labels: "pd.Series") -> "Ints":
+    """Each label's `Period.per_year`."""
+    return _of_each(labels, "per_year")

@@ -36,7 +36,7 @@ _FIGURE = ["table", "subject", "horizon", "rule", "level"]
 _COMMON_NAMES = dict.fromkeys(("series", "book", "exposure"), "subject") | dict.fromkeys(
     ("horizon_periods", "horizon_years"), "horizon"
 )
-_OF_BOOKS = ("rates", "series", "exposures")
+BOOK_TABLES = ("rates", "series", "exposures")
 Frames = dict[str, pd.DataFrame]
 
 
@@ -128,7 +128,7 @@ class _Family:
 def _families() -> list[_Family]:
     """One for each loss model, and one for the rating history."""
     of_models = [
-        _Family(tuple(filter(None, (record.period_table, record.capital_table))), _OF_BOOKS, _later_books)
+        _Family(tuple(filter(None, (record.period_table, record.capital_table))), BOOK_TABLES, _later_books)
         for record in (model.record for model in MODELS)
     ]
     return [*of_models, _Family(("worst_case",), ("matrices", "published_default_rates"), _later_ratings)]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from cyclecap.audit.attribution import later_rates
+from cyclecap.audit.attribution import BOOK_TABLES, later_rates
 from cyclecap.notes import collect_notes
 from cyclecap.reference.data import is_of_the_industry
 from cyclecap.runtime.stored_tables import StoredTables
@@ -19,7 +19,6 @@ from cyclecap.verdict.capacity import checks_of
 from cyclecap.verdict_names import WITH_THE_ALLOWANCE
 
 Stages = Iterator[tuple[str, Variant]]  # each cause, and the run with it and all before it changed
-_BOOK_TABLES = ("rates", "series", "exposures")
 _ROUNDING = 1e-7  # of the need
 
 
@@ -39,7 +38,7 @@ def _data_stages(variant: Variant, later: StoredTables, is_bank: bool) -> Stages
         if not earlier.read("bank_rows").equals(later.read("bank_rows")):
             yield "new_figures", variant.but(bank_rows=later.read("bank_rows"))
         return
-    old, new = ({name: run.read(name) for name in _BOOK_TABLES} for run in (earlier, later))
+    old, new = ({name: run.read(name) for name in BOOK_TABLES} for run in (earlier, later))
     revised, carried_on = later_rates(old, new, earlier.manifest, later.manifest)
     if not revised.reset_index(drop=True).equals(old["rates"]):
         yield "revised_history", variant.but(rates=revised)

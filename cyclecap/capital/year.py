@@ -193,5 +193,4 @@ def year_capital_tables(
     else:
         with_range = _with_units_figures(joint.capital, joint.contributions, series).assign(reference="")
         capital = pd.concat([with_range[[*capital, *of_portfolios_only]], capital], ignore_index=True)
-    periods_a_year = {label: periods.parse(label).per_year for label in capital["worst_period"].unique()}
-    return joint._replace(capital=capital.assign(horizon_periods=capital["worst_period"].map(periods_a_year)))
+    return joint._replace(capital=capital.assign(horizon_periods=periods.per_year_of(capital["worst_period"])))

@@ -11,8 +11,7 @@ from cyclecap.exceptions import InputError, suggest
 
 def mean_yearly_rates(rates: pd.DataFrame) -> pd.Series:
     """By series, the mean loss rate of a year, and never under zero."""
-    per_year = {label: periods.parse(label).per_year for label in rates["period"].unique()}
-    return (rates["rate"] * rates["period"].map(per_year)).groupby(rates["series"]).mean().clip(lower=0)
+    return (rates["rate"] * periods.per_year_of(rates["period"])).groupby(rates["series"]).mean().clip(lower=0)
 
 
 def book_segments(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cyclecap import periods
-from cyclecap.banks.adequacy.loss_history import loan_mix, quarter_numbers
+from cyclecap.banks.adequacy.loss_history import loan_mix
 from cyclecap.banks.adequacy.ratios import leverage_assets
 from cyclecap.banks.growth import GROWTH_YEARS
 from cyclecap.io.readers.banks.bank_rows import LOAN_TYPES
@@ -58,7 +58,7 @@ def as_lenders(
         industry: The losses from which the loan types are weighed.
     """
     number = periods.parse(quarter).number
-    ago = number - quarter_numbers(rows)
+    ago = number - periods.numbers_of(rows["period"])
     return now[["tier1", "loans", "noncurrent"]].assign(
         assets=leverage_assets(now),
         allowance=now["allowance"].fillna(0),

@@ -23,12 +23,6 @@ MOST_REWEIGHTING = 2  # times a loan type's share at the time, when the past is 
 BY_TYPE_SHARE = 0.5  # of a bank's usable quarters that must have charge-offs by type
 
 
-def quarter_numbers(rows: pd.DataFrame) -> Ints:
-    """Each row's quarter, as year × 4 + its place in the year."""
-    codes, labels = pd.factorize(rows["period"])
-    return np.array([periods.parse(label).number for label in labels], int)[codes]
-
-
 def lenders_at(rows: pd.DataFrame, quarter: str) -> pd.DataFrame:
     """The rows of a quarter for the banks that report loans, assets and Tier 1."""
     now = rows[rows["period"] == quarter]
@@ -77,7 +71,7 @@ class Losses:
     @classmethod
     def of(cls, rows: pd.DataFrame) -> "Losses":
         """From rows in order of bank and quarter."""
-        quarter, bank = quarter_numbers(rows), pd.factorize(rows["cert"])[0]
+        quarter, bank = periods.numbers_of(rows["period"]), pd.factorize(rows["cert"])[0]
         follows = (np.diff(bank, prepend=-1) == 0) & (np.diff(quarter, prepend=0) == 1)
 
         def opening(values: Floats) -> Floats:
@@ -125,7 +119,7 @@ class BankLossHistory:
         For the same reason, what the whole book lost beyond the industry is discounted where it was far smaller.
         It also fades out as it grows old, so that the need does not jump when a bad year leaves the record.
         """
-        quarter, bank = quarter_numbers(rows), pd.Index(now["cert"]).get_indexer(rows["cert"])
+        quarter, bank = periods.numbers_of(rows["period"]), pd.Index(now["cert"]).get_indexer(rows["cert"])
         grid = range(min(int(quarter.min()), industry.all_loans.first) // 4 * 4, int(quarter.max()) + 1)
         by_type, mix_now, losses = industry_rates(industry, grid), loan_mix(now), Losses.of(rows)
 
@@ -157,7 +151,7 @@ class BankLossHistory:
 
 def for_refitting(rows: pd.DataFrame) -> Books:
     """Every bank of `read_bank_rows`, as the pooled model's lumps are fitted to them."""
-    quarter, bank = quarter_numbers(rows), pd.factorize(rows["cert"])[0]
+    quarter, bank = periods.numbers_of(rows["period"]), pd.factorize(rows["cert"])[0]
     grid = range(int(quarter.min()) // 4 * 4, int(quarter.max()) + 1)
     shape, place = (bank.max() + 1, len(grid)), quarter - grid.start
     rates, counts, mixes = np.full(shape, np.nan), np.zeros(shape, bool), np.full((*shape, len(LOAN_TYPES)), np.nan)

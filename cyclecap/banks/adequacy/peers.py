@@ -5,7 +5,7 @@ import pandas as pd
 
 from cyclecap import periods
 from cyclecap.arrays import ratio
-from cyclecap.banks.adequacy.loss_history import Losses, loan_mix, quarter_numbers
+from cyclecap.banks.adequacy.loss_history import Losses, loan_mix
 from cyclecap.banks.adequacy.ratios import leverage_assets
 
 PEERS = 8
@@ -15,7 +15,7 @@ _LEAST_QUARTERS = 3  # of a year, for it to have a loss rate
 
 def yearly_history(rows: pd.DataFrame, quarter: str) -> pd.DataFrame:
     """Each bank's assets and ratios at a quarter, and at the same quarter of each earlier year in the rows."""
-    years_ago, quarters_more = np.divmod(periods.parse(quarter).number - quarter_numbers(rows), 4)
+    years_ago, quarters_more = np.divmod(periods.parse(quarter).number - periods.numbers_of(rows["period"]), 4)
     of_year = pd.Series(Losses.of(rows).rate, rows.index).groupby([rows["cert"], years_ago])
     loss_rate = 4 * of_year.transform("mean").where(of_year.transform("count") >= _LEAST_QUARTERS)
     then = rows[(quarters_more == 0) & (rows["assets"] > 0)]

@@ -4,7 +4,6 @@ It takes the layouts that a table of rates does: periods across the top, in two 
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -61,5 +60,4 @@ def _without_sections(table: Table) -> Table:
     note(Kind.SKIPPED, table.source, f"read as headings of sections: row {listed(table.body.rows[list(headings)], 12)}")
     is_heading = np.isin(np.arange(len(table)), list(headings))
     above = pa.array(["", *headings.values()]).take(is_heading.cumsum())
-    body = replace(table.body, columns=[*table.body.columns, pa.chunked_array([above])])
-    return replace(table, body=body, header=[*table.header, SECTION], units=[*table.units, ""]).take(~is_heading)
+    return table.with_column(SECTION, above).take(~is_heading)

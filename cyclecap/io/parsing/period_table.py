@@ -293,12 +293,11 @@ def _named_by_blocks(table: Table, labels: list[int], dated: list[int]) -> tuple
         if len(set(texts)) == len(texts) or not all(map(_KIND_OF_AMOUNT.search, headings)):
             continue
         for text, stands_alone in zip(texts, is_heading, strict=True):
-            heading = text if stands_alone else heading
-            names += (
-                []
-                if stands_alone
-                else [text if _KIND_OF_AMOUNT.search(text) and texts.count(text) == 1 else f"{text} {heading}"]
-            )
+            if stands_alone:
+                heading = text
+                continue
+            says_what_it_is = _KIND_OF_AMOUNT.search(text) and texts.count(text) == 1
+            names.append(text if says_what_it_is else f"{text} {heading}")
         if len(set(names)) == len(names):
             return table.take(~is_heading), [column], names
     return None

@@ -183,6 +183,11 @@ class Table:
                 return factor
         return None
 
+    def with_column(self, name: str, cells: pa.Array) -> "Table":
+        """With one more column of text, at the right."""
+        body = replace(self.body, columns=[*self.body.columns, pa.chunked_array([cells], pa.string())])
+        return replace(self, body=body, header=[*self.header, name], units=[*self.units, ""])
+
     def is_rescaled(self, column: int) -> bool:
         """Whether the user's multiplier takes the place of any stated scale. One of −1 only turns the signs."""
         return self.multiplier(column) not in (None, -1)

@@ -10,8 +10,7 @@ from cyclecap.report.words.wording import span_of
 
 
 def _periods_a_year(table: pd.DataFrame) -> pd.Series:
-    labels = table["worst_period"]
-    return labels.map({label: periods.parse(label).per_year for label in labels.unique()})
+    return pd.Series(periods.per_year_of(table["worst_period"]), table.index)
 
 
 def year_needs(c: Contents, model: ModelRecord, rule: str = "unconditional") -> pd.DataFrame:

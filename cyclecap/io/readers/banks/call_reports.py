@@ -204,10 +204,10 @@ def _long(table: Table) -> tuple[Table, int, pd.DataFrame]:
     copies = pa.array(np.tile(np.arange(len(table)), len(dated)))
     columns = [column.take(copies) for column in table.body.columns]
     columns[dated[0]] = pa.chunked_array([cell for at in dated for cell in table.body.columns[at].chunks], pa.string())
-    columns.append(pa.chunked_array([np.repeat([table.header[at] for at in dated], len(table))], pa.string()))
     body = replace(table.body, columns=columns, rows=np.tile(table.body.rows, len(dated)))
-    long = replace(table, body=body, header=[*table.header, "period"], units=[*table.units, ""])
-    quarters = row_quarters(long, len(columns) - 1)
+    headers = pa.array(np.repeat([table.header[at] for at in dated], len(table)))
+    long = replace(table, body=body).with_column("period", headers)
+    quarters = row_quarters(long, len(columns))
     return long, dated[0], pd.DataFrame({"code": map(_as_code, long.text(codes)), "period": quarters})
 
 

@@ -76,8 +76,7 @@ def _with_a_bank(table: Table) -> Table:
     cert = stated[1] if stated else "1"
     origin = "as its title says" if stated else "for want of a number"
     note(Kind.READ if stated else Kind.ASSUMED, table.source, f"has no CERT, so its rows are of bank {cert}, {origin}")
-    body = replace(table.body, columns=[*table.body.columns, pa.chunked_array([pa.repeat(cert, len(table))])])
-    return replace(table, body=body, header=[*table.header, "CERT"], units=[*table.units, ""])
+    return table.with_column("CERT", pa.repeat(cert, len(table)))
 
 
 def insured_rows(table: Table) -> tuple[Table, pd.DataFrame]:

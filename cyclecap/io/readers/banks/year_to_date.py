@@ -15,11 +15,6 @@ from cyclecap.notes import Kind, note
 _LEAST_PAIRS = 6  # of consecutive quarters within a year
 
 
-def _numbers(fields: pd.DataFrame) -> Ints:
-    codes, labels = pd.factorize(fields["period"])
-    return np.array([periods.parse(label).number for label in labels], int)[codes]
-
-
 def _follows(fields: pd.DataFrame, numbers: Ints) -> np.ndarray:
     """Whether each row is the same bank's next quarter after the row before."""
     return (np.diff(pd.factorize(fields["cert"])[0], prepend=-1) == 0) & (np.diff(numbers, prepend=0) == 1)
@@ -46,7 +41,7 @@ def _climb(fields: pd.DataFrame, field: str) -> _Climb | None:
     """How a field moves within years, if the rows hold enough whole years of the same banks to tell."""
     if field not in fields:
         return None
-    numbers, values = _numbers(fields), fields[field].to_numpy()
+    numbers, values = periods.numbers_of(fields["period"]), fields[field].to_numpy()
     steps, place = np.diff(values, prepend=np.nan), numbers % 4
     within = _follows(fields, numbers) & (place > 0) & np.isfinite(steps)
     fourths = np.flatnonzero(within & np.roll(within, 1) & np.roll(within, 2) & (place == 3))
@@ -81,7 +76,7 @@ def with_quarters(fields: pd.DataFrame, source: str) -> pd.DataFrame:
     given = {own: so_far for own, so_far in FOR_THE_YEAR.items() if so_far in fields and fields[so_far].notna().any()}
     if not given:
         return fields
-    numbers = _numbers(fields)
+    numbers = periods.numbers_of(fields["period"])
     place, follows = numbers % 4, _follows(fields, numbers)
     made = {}
     for own, so_far in given.items():

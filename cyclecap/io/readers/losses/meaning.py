@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping
 from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from cyclecap import periods
@@ -84,8 +83,7 @@ def as_losses(rates: pd.DataFrame, described: Mapping[str, list[str]], lgd: Lgd 
 
 def question_sizes(rates: pd.DataFrame, is_from_amounts: bool) -> None:
     """Notes each series whose losses are far outside what lenders have seen, whatever led to that."""
-    codes, labels = pd.factorize(rates["period"])
-    yearly = rates["rate"] * np.array([periods.parse(label).per_year for label in labels])[codes]
+    yearly = rates["rate"] * periods.per_year_of(rates["period"])
     by_series = yearly.groupby(rates["series"], sort=False)
     advice = "check the columns, and their scales (--multiplier)" if is_from_amounts else "check --unit, and --lgd"
     if len(high := by_series.mean().loc[lambda mean: mean > _HIGHEST_MEAN].index):
